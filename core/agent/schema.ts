@@ -1,0 +1,67 @@
+import { z } from 'zod';
+import { failureKinds } from '../fs/user-error';
+
+export const failureSchema = z.object({ kind: z.enum(failureKinds), message: z.string() });
+
+export const workspaceStatusSchema = z.object({
+  name: z.string(),
+  url: z.string(),
+  /** `attention`: a conflict, a refused change or a refused key waits for the user. */
+  state: z.enum(['unmounted', 'mounting', 'mounted', 'syncing', 'offline', 'attention', 'unmounting']),
+  mounted: z.boolean(),
+  mountPoint: z.string(),
+  via: z.enum(['fuse', 'nfs']),
+  writeThrough: z.boolean(),
+  demo: z.boolean(),
+  pendingOperations: z.number(),
+  pendingBytes: z.number(),
+  conflicts: z.number(),
+  refused: z.number(),
+  cacheBytes: z.number(),
+  linkRequests: z.number(),
+  /** Why it is offline or could not be mounted. */
+  error: failureSchema.optional(),
+});
+
+export const statusSchema = z.object({ agentPid: z.number(), workspaces: z.array(workspaceStatusSchema) });
+
+const named = z.object({ name: z.string() });
+const nothing = z.object({});
+
+/** Everything that the tray and the command line can ask of the agent. */
+export const methods = {
+  status: { params: nothing, result: statusSchema },
+  add: {
+    params: named.extend({
+      url: z.string(),
+      mountPoint: z.string(),
+      key: z
+        .discriminatedUnion('source', [
+          z.object({ source: z.literal('file'), path: z.string() }),
+          z.object({ source: z.literal('keychain'), hex: z.string() }),
+        ])
+        .optional(),
+      via: z.enum(['fuse', 'nfs']).optional(),
+      writeThrough: z.boolean().optional(),
+      pollSeconds: z.number().optional(),
+      cacheBytes: z.number().optional(),
+      offlineWaitSeconds: z.number().optional(),
+    }),
+    result: workspaceStatusSchema,
+  },
+  /** Adds the demo workspace unless it is there already. */
+  addDemo: { params: nothing, result: workspaceStatusSchema },
+  mount: { params: named, result: workspaceStatusSchema },
+  /** With `keepUnsent`, goes ahead when the server cannot take everything; the rest is sent next time. */
+  unmount: { params: named.extend({ keepUnsent: z.boolean().optional() }), result: workspaceStatusSchema },
+  sync: { params: named, result: workspaceStatusSchema },
+  remove: { params: named.extend({ discardUnsent: z.boolean().optional() }), result: nothing },
+  quit: { params: z.object({ keepUnsent: z.boolean().optional() }), result: statusSchema },
+} as const;
+
+export type Failure = z.infer<typeof failureSchema>;
+export type WorkspaceStatus = z.infer<typeof workspaceStatusSchema>;
+export type Status = z.infer<typeof statusSchema>;
+export type Method = keyof typeof methods;
+export type Params<M extends Method> = z.infer<(typeof methods)[M]['params']>;
+export type Result<M extends Method> = z.infer<(typeof methods)[M]['result']>;
