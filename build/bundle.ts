@@ -1,0 +1,67 @@
+import { build, type BuildOptions } from 'esbuild';
+import { dependencies } from '../package.json';
+import { replaceAtomically, type Output } from './output';
+import { projectRoot } from './project';
+
+const forNode: BuildOptions = {
+  platform: 'node',
+  format: 'cjs',
+  target: 'node18.15',
+  // The only `dependencies` are the native modules, which cannot be bundled.
+  external: ['electron', ...Object.keys(dependencies)],
+};
+
+const forChromium: BuildOptions = {
+  platform: 'browser',
+  format: 'iife',
+  target: 'chrome114',
+  minify: true,
+  define: { 'process.env.NODE_ENV': '"production"' },
+  loader: { '.html': 'copy', '.svg': 'file' },
+};
+
+async function bundle(options: BuildOptions): Promise<Output[]> {
+  const { outputFiles } = await build({ ...options, absWorkingDir: projectRoot, bundle: true, write: false });
+  return outputFiles.map(({ path, contents }) => ({ path, contents }));
+}
+
+async function command(entry: string, outfile: string): Promise<Output[]> {
+  const outputs = await bundle({ ...forNode, entryPoints: [entry], outfile });
+  return outputs.map(({ path, contents }) => {
+    const code = Buffer.from(contents)
+      .toString()
+      .replace(/^#!.*\n/, '');
+    return { path, contents: Buffer.from(`#!/usr/bin/env node\n${code}`), executable: true };
+  });
+}
+
+const targets = new Map<string, () => Promise<Output[]>>([
+  ['gridmount', () => command('core/cli/main.ts', 'dist/gridmount.js')],
+  ['agent', () => bundle({ ...forNode, entryPoints: ['core/agent/main.ts'], outfile: 'dist/agent.js' })],
+  [
+    'electron',
+    () => bundle({ ...forNode, entryPoints: ['electron/main.ts', 'electron/preload.ts'], outdir: 'dist/electron' }),
+  ],
+  [
+    'renderer',
+    () =>
+      bundle({ ...forChromium, entryPoints: ['renderer/main.tsx', 'renderer/index.html'], outdir: 'dist/renderer' }),
+  ],
+]);
+
+async function buildTarget(name: string): Promise<void> {
+  const make = targets.get(name);
+  if (!make) throw new Error(`there is no such target. Choose from ${[...targets.keys()].join(', ')}.`);
+  await Promise.all((await make()).map(replaceAtomically));
+}
+
+function reportFailure(name: string, error: Error): void {
+  // esbuild has printed its own errors already, with the source lines.
+  console.error(`Could not build ${name}: ${'errors' in error ? 'see above.' : error.message}`);
+  process.exitCode = 1;
+}
+
+const named = process.argv.slice(2);
+for (const name of named.length > 0 ? named : targets.keys()) {
+  buildTarget(name).catch((error: Error) => reportFailure(name, error));
+}
