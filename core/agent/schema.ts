@@ -25,8 +25,38 @@ export const workspaceStatusSchema = z.object({
 
 export const statusSchema = z.object({ agentPid: z.number(), workspaces: z.array(workspaceStatusSchema) });
 
+const conflictSchema = z.object({
+  id: z.number(),
+  kind: z.string(),
+  path: z.string(),
+  copyPath: z.string().optional(),
+  message: z.string(),
+  /** Milliseconds since 1970. */
+  time: z.number(),
+});
+
+const refusalSchema = z.object({
+  id: z.number(),
+  path: z.string(),
+  operation: z.string(),
+  code: z.string(),
+  message: z.string(),
+});
+
+export const conflictChoices = ['mine', 'theirs', 'both'] as const;
+
 const named = z.object({ name: z.string() });
+const numbered = named.extend({ id: z.number().int() });
+/** The path is relative to the workspace's root, and empty for the root itself. */
+const located = named.extend({ path: z.string() });
 const nothing = z.object({});
+
+const leaving = z.object({
+  /** Goes ahead when the server cannot take everything; the rest is sent next time. */
+  keepUnsent: z.boolean().optional(),
+  /** Detaches a folder that programs still use. Their next read or write fails. */
+  force: z.boolean().optional(),
+});
 
 /** Everything that the tray and the command line can ask of the agent. */
 export const methods = {
@@ -52,16 +82,26 @@ export const methods = {
   /** Adds the demo workspace unless it is there already. */
   addDemo: { params: nothing, result: workspaceStatusSchema },
   mount: { params: named, result: workspaceStatusSchema },
-  /** With `keepUnsent`, goes ahead when the server cannot take everything; the rest is sent next time. */
-  unmount: { params: named.extend({ keepUnsent: z.boolean().optional() }), result: workspaceStatusSchema },
+  unmount: { params: named.extend(leaving.shape), result: workspaceStatusSchema },
   sync: { params: named, result: workspaceStatusSchema },
   remove: { params: named.extend({ discardUnsent: z.boolean().optional() }), result: nothing },
-  quit: { params: z.object({ keepUnsent: z.boolean().optional() }), result: statusSchema },
+  quit: { params: leaving, result: statusSchema },
+  refresh: { params: named, result: workspaceStatusSchema },
+  conflicts: { params: named, result: z.array(conflictSchema) },
+  resolveConflict: { params: numbered.extend({ keep: z.enum(conflictChoices) }), result: nothing },
+  refusals: { params: named, result: z.array(refusalSchema) },
+  retry: { params: numbered, result: nothing },
+  saveElsewhere: { params: numbered.extend({ destination: z.string() }), result: nothing },
+  discard: { params: numbered, result: nothing },
+  pin: { params: located, result: nothing },
+  unpin: { params: located, result: nothing },
+  pins: { params: named, result: z.array(z.string()) },
 } as const;
 
 export type Failure = z.infer<typeof failureSchema>;
 export type WorkspaceStatus = z.infer<typeof workspaceStatusSchema>;
 export type Status = z.infer<typeof statusSchema>;
+export type Leaving = z.infer<typeof leaving>;
 export type Method = keyof typeof methods;
 export type Params<M extends Method> = z.infer<(typeof methods)[M]['params']>;
 export type Result<M extends Method> = z.infer<(typeof methods)[M]['result']>;
