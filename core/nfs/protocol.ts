@@ -66,3 +66,6 @@ export const MAX_PATH_BYTES = 4096;
 /** The most data in one READ or WRITE. */
 export const MAX_TRANSFER_BYTES = 4 * 1024 * 1024;
 export const MAX_LISTING_BYTES = 1024 * 1024;
+
+/** For turning a number of entries into a size of reply, and back. */
+export const TYPICAL_ENTRY_BYTES = { plain: 36, withDetails: 168 } as const;

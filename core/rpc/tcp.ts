@@ -48,8 +48,8 @@ function explainConnectFailure(error: unknown, endpoint: Endpoint): UserError {
   return fail(`${place} cannot be reached (${codes[0] ?? messageOf(causes[0])}). Check your network or VPN.`);
 }
 
-async function open(endpoint: Endpoint, abandoned: AbortSignal, localPort?: number): Promise<Socket> {
-  const socket = connect({ ...endpoint, ...SOCKET_OPTIONS, localPort });
+async function open({ host, port }: Endpoint, abandoned: AbortSignal, localPort?: number): Promise<Socket> {
+  const socket = connect({ host, port, ...SOCKET_OPTIONS, localPort });
   // Whoever takes the socket learns of a failure from its closing.
   socket.on('error', () => socket.destroy());
   try {
