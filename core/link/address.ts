@@ -1,0 +1,106 @@
+import { isIPv6 } from 'node:net';
+import { domainToASCII } from 'node:url';
+import { UserError } from '../fs/user-error';
+import { MAX_MOUNT_PATH_BYTES, NFS_PORT } from '../nfs/protocol';
+
+/** Where a server proxy listens unless told otherwise. */
+export const DEFAULT_PORT = 20_490;
+
+const defaultPorts = { gridmount: DEFAULT_PORT, nfs: NFS_PORT, ssh: 22 };
+const FORMS = 'Write gridmount://HOST:PORT/PATH for a server proxy, or nfs://HOST/PATH for a plain NFS server.';
+
+export interface WorkspaceAddress {
+  scheme: keyof typeof defaultPorts;
+  /** An IPv6 address has no brackets here. */
+  host: string;
+  port: number;
+  /** Absolute on the server, with escapes decoded and no slash at the end. */
+  path: string;
+  /** Only for `nfs`. */
+  mountPort?: number;
+  /** Only for `ssh`. */
+  user?: string;
+}
+
+/** Does not repeat the address, which may have had a password or a key pasted into it. */
+function invalid(problem: string): UserError {
+  return new UserError('usage', `The workspace's address cannot be understood: ${problem}. ${FORMS}`);
+}
+
+function isScheme(text: string): text is WorkspaceAddress['scheme'] {
+  return Object.hasOwn(defaultPorts, text);
+}
+
+function parsePort(text: string): number {
+  const port = /^\d{1,5}$/.test(text) ? Number(text) : 0;
+  if (port < 1 || port > 65_535) throw invalid('a port is a number from 1 to 65535');
+  return port;
+}
+
+/** A percent sign that starts no escape stands for itself. */
+function decodeEscapes(text: string): string {
+  try {
+    return text.replace(/(%[0-9a-f]{2})+/gi, decodeURIComponent);
+  } catch {
+    throw invalid('its percent-escapes are not UTF-8 (a percent sign itself is %25)');
+  }
+}
+
+function parseHost(text: string): string {
+  if (text === '') throw invalid('it names no host');
+  if (text.startsWith('[')) {
+    const address = text.slice(1, -1).replace('%25', '%');
+    if (!isIPv6(address)) throw invalid('what is in brackets is not an IPv6 address');
+    return address;
+  }
+  const host = /^[ -~]*$/.test(text) ? text : domainToASCII(text);
+  // A name that starts with a dash would be an option to the programs that it is passed to.
+  if (!/^\w[\w.-]*$/.test(host)) throw invalid('the host is not a name or an address');
+  return host;
+}
+
+function parsePath(path: string): string {
+  if (/\p{Cc}/u.test(path)) throw invalid('the path has a control character in it');
+  if (Buffer.byteLength(path) > MAX_MOUNT_PATH_BYTES) throw invalid(`the path is over ${MAX_MOUNT_PATH_BYTES} bytes`);
+  const names = path.split('/').filter((name) => name !== '');
+  return `/${names.join('/')}`;
+}
+
+function parseUser(text: string, scheme: WorkspaceAddress['scheme']): string {
+  if (scheme !== 'ssh') throw invalid('only ssh:// takes a user name');
+  const user = decodeEscapes(text);
+  if (!/^[^-:\s\p{Cc}][^:\p{Cc}]*$/u.test(user)) throw invalid('what comes before @ must be just a user name');
+  return user;
+}
+
+function parseMountPort(query: string, scheme: WorkspaceAddress['scheme']): number {
+  const port = scheme === 'nfs' ? /^mountport=([^&]*)$/i.exec(query)?.[1] : undefined;
+  if (port === undefined) throw invalid('the only option is mountport=N, for nfs:// (a ? in a path is %3F)');
+  return parsePort(port);
+}
+
+function parseUrl(scheme: string, rest: string): WorkspaceAddress {
+  if (!isScheme(scheme)) throw invalid(`${scheme}:// is not a kind of server that Gridmount knows`);
+  const parts = /^(?:([^/?]*)@)?(\[[^\]/]*\]|[^:/?]*)(?::([^:/?]*))?(\/[^?]*)?(?:\?(.*))?$/s.exec(rest);
+  if (!parts) throw invalid('the host and port are garbled (an IPv6 address goes in brackets)');
+  const [, user, host = '', port, path, query] = parts;
+  const address = { scheme, host: parseHost(host), port: port ? parsePort(port) : defaultPorts[scheme] };
+  if (path === undefined) throw invalid('it names no path on the server');
+  return {
+    ...address,
+    path: parsePath(decodeEscapes(path)),
+    ...(user !== undefined && { user: parseUser(user, scheme) }),
+    ...(query !== undefined && { mountPort: parseMountPort(query, scheme) }),
+  };
+}
+
+/** Also takes `HOST:/PATH`, which is how `mount` names an NFS export and has no escapes. Throws a `UserError`. */
+export function parseWorkspaceUrl(text: string): WorkspaceAddress {
+  // Mail and chat programs break long lines.
+  const joined = text.trim().replace(/[\r\n]+[ \t]*/g, '');
+  const [, scheme, rest = ''] = /^([a-z][a-z0-9+-]*):\/\/(.*)$/is.exec(joined) ?? [];
+  if (scheme !== undefined) return parseUrl(scheme.toLowerCase(), rest);
+  const [, host, path = ''] = /^(\[[^\]]*\]|[^:/]+):(\/.*)$/s.exec(joined) ?? [];
+  if (host === undefined || isScheme(host)) throw invalid('it is neither a URL nor HOST:/PATH');
+  return { scheme: 'nfs', host: parseHost(host), port: NFS_PORT, path: parsePath(path) };
+}
