@@ -1,5 +1,6 @@
 import { build, type BuildOptions } from 'esbuild';
 import { dependencies } from '../package.json';
+import { renderIcons } from './icons';
 import { replaceAtomically, type Output } from './output';
 import { projectRoot } from './project';
 
@@ -17,7 +18,7 @@ const forChromium: BuildOptions = {
   target: 'chrome114',
   minify: true,
   define: { 'process.env.NODE_ENV': '"production"' },
-  loader: { '.html': 'copy', '.svg': 'file' },
+  loader: { '.html': 'copy', '.svg': 'file', '.woff2': 'file' },
 };
 
 async function bundle(options: BuildOptions): Promise<Output[]> {
@@ -47,6 +48,7 @@ const targets = new Map<string, () => Promise<Output[]>>([
     () =>
       bundle({ ...forChromium, entryPoints: ['renderer/main.tsx', 'renderer/index.html'], outdir: 'dist/renderer' }),
   ],
+  ['icons', renderIcons],
 ]);
 
 async function buildTarget(name: string): Promise<void> {

@@ -1,0 +1,12 @@
+import { inProject } from '../project';
+import { build } from '../setup/build';
+import { runNodeIsolated } from '../setup/isolated';
+import { obtainTestElectron } from '../setup/test-electron';
+import { main as installDependencies } from './dependencies';
+
+export function main(vitestArguments: string[]): Promise<number> {
+  installDependencies();
+  obtainTestElectron();
+  build();
+  return runNodeIsolated([inProject('node_modules', 'vitest', 'vitest.mjs'), 'run', ...vitestArguments]);
+}
