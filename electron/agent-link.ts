@@ -1,0 +1,74 @@
+import { connectAgent, type AgentClient } from '../core/agent/client';
+import { toFailure } from '../core/agent/messages';
+import type { Method, Params, Result } from '../core/agent/schema';
+import { inBuild } from './files';
+import type { AppStore } from './store';
+
+const LOOK_AGAIN_MS = 2000;
+
+/** A connection of the caller's own. Closing it calls off whatever it was waiting for. */
+export function connectOrStartAgent(): Promise<AgentClient> {
+  return connectAgent({ start: { execPath: process.execPath, script: inBuild('agent.js') } });
+}
+
+/**
+ * Keeps the store in step with the agent. When the agent goes, it is not started again until the user asks for
+ * something, or `gridmount quit` could never stop it. One that a terminal starts is picked up.
+ */
+export class AgentLink {
+  private client: AgentClient | undefined;
+  private starting: Promise<AgentClient> | undefined;
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(private readonly store: AppStore) {}
+
+  async call<M extends Method>(method: M, params: Params<M>): Promise<Result<M>> {
+    return (await this.connected()).call(method, params);
+  }
+
+  /** A failure shows in the store. */
+  async start(): Promise<void> {
+    await this.connected().catch(() => undefined);
+  }
+
+  private async connected(): Promise<AgentClient> {
+    return this.client ?? (this.starting ??= this.launch().finally(() => (this.starting = undefined)));
+  }
+
+  private async launch(): Promise<AgentClient> {
+    this.store.setState({ agent: { phase: 'connecting' } });
+    try {
+      return this.adopt(await connectOrStartAgent());
+    } catch (error) {
+      this.store.setState({ agent: { phase: 'stopped', failure: toFailure(error) } });
+      this.lookAgainLater();
+      throw error;
+    }
+  }
+
+  private adopt(client: AgentClient): AgentClient {
+    if (this.client) {
+      client.close();
+      return this.client;
+    }
+    this.client = client;
+    client.watch(({ workspaces }) => this.store.setState({ agent: { phase: 'connected' }, workspaces }));
+    void client.closed.then(() => {
+      this.client = undefined;
+      this.store.setState({ agent: { phase: 'stopped' } });
+      this.lookAgainLater();
+    });
+    return client;
+  }
+
+  private lookAgainLater(): void {
+    clearTimeout(this.timer);
+    this.timer = setTimeout(() => {
+      if (this.client) return;
+      connectAgent({}).then(
+        (client) => this.adopt(client),
+        () => this.lookAgainLater(),
+      );
+    }, LOOK_AGAIN_MS);
+  }
+}

@@ -1,0 +1,37 @@
+import { countOf, formatBytes } from '../../core/fs/amounts';
+import type { WorkspaceStatus } from '../../core/agent/schema';
+import type { AppState, Attempt } from './state';
+
+export const stateLabels: Record<WorkspaceStatus['state'], string> = {
+  unmounted: 'Not mounted',
+  mounting: 'Mounting…',
+  mounted: 'Up to date',
+  syncing: 'Syncing',
+  offline: 'Offline',
+  attention: 'Needs attention',
+  unmounting: 'Unmounting…',
+};
+
+type Pending = Pick<WorkspaceStatus, 'pendingOperations' | 'pendingBytes'>;
+
+/** Such as "3 changes (1.5 MB) to send". */
+export function describePending({ pendingOperations, pendingBytes }: Pending): string | undefined {
+  if (pendingOperations === 0) return undefined;
+  return `${countOf(pendingOperations, 'change')}${pendingBytes > 0 ? ` (${formatBytes(pendingBytes)})` : ''} to send`;
+}
+
+export function totalPending(workspaces: Pending[]): Pending {
+  return {
+    pendingOperations: workspaces.reduce((sum, workspace) => sum + workspace.pendingOperations, 0),
+    pendingBytes: workspaces.reduce((sum, workspace) => sum + workspace.pendingBytes, 0),
+  };
+}
+
+export function attemptOn(workspace: WorkspaceStatus, { attempts }: AppState): Attempt | undefined {
+  return attempts.find((attempt) => attempt.workspace === workspace.name);
+}
+
+/** Whether it is being mounted, unmounted or removed, from here or from a terminal. */
+export function isChanging({ state }: WorkspaceStatus, attempt: Attempt | undefined): boolean {
+  return state === 'mounting' || state === 'unmounting' || (attempt !== undefined && !attempt.failure);
+}

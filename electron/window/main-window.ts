@@ -1,0 +1,69 @@
+import { BrowserWindow, dialog, nativeTheme, type OpenDialogOptions, type WebContents } from 'electron';
+import { inBuild } from '../files';
+import { STATE_CHANNEL } from '../shared/channels';
+import type { RequestParams, View } from '../shared/schema';
+import type { AppStore } from '../store';
+import { PAGE_URL } from './pages';
+
+type PathField = RequestParams<'choosePath'>['field'];
+
+const pathDialogs: Record<PathField, OpenDialogOptions> = {
+  folder: { title: 'Choose an empty folder', properties: ['openDirectory', 'createDirectory'] },
+  keyFile: { title: 'Choose the key file', properties: ['openFile', 'showHiddenFiles'] },
+};
+
+/** The app's one window. Closing only hides it, so what was typed is still there when it is raised again. */
+export class MainWindow {
+  private readonly window = new BrowserWindow({
+    title: 'Gridmount',
+    icon: inBuild('icons', 'app.png'),
+    width: 760,
+    height: 620,
+    minWidth: 520,
+    minHeight: 420,
+    show: false,
+    autoHideMenuBar: true,
+    backgroundColor: nativeTheme.shouldUseDarkColors ? '#14171c' : '#f5f6f8',
+    webPreferences: {
+      preload: inBuild('electron', 'preload.js'),
+      sandbox: true,
+      contextIsolation: true,
+      nodeIntegration: false,
+      spellcheck: false,
+    },
+  });
+
+  constructor(private readonly store: AppStore) {
+    const { window } = this;
+    window.once('ready-to-show', () => window.show());
+    window.on('close', (event) => {
+      event.preventDefault();
+      window.hide();
+    });
+    window.webContents.on('render-process-gone', (_event, { reason }) => {
+      if (reason !== 'launch-failed') window.webContents.reload();
+    });
+    store.subscribe(() => this.sendState());
+    void window.loadURL(PAGE_URL);
+  }
+
+  owns(page: WebContents): boolean {
+    return page === this.window.webContents;
+  }
+
+  sendState(): void {
+    if (!this.window.isDestroyed()) this.window.webContents.send(STATE_CHANNEL, this.store.getState());
+  }
+
+  raise(view?: View): void {
+    if (view) this.store.setState({ view });
+    if (this.window.isMinimized()) this.window.restore();
+    this.window.show();
+    this.window.focus();
+  }
+
+  async choosePath(field: PathField): Promise<string | undefined> {
+    const { filePaths } = await dialog.showOpenDialog(this.window, pathDialogs[field]);
+    return filePaths[0];
+  }
+}
