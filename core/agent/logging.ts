@@ -26,3 +26,12 @@ export function createLog(file?: string): Log {
     destination,
   );
 }
+
+/** Adds the same fields to every line. */
+export function withFields(log: Log, common: Record<string, unknown>): Log {
+  const at =
+    (level: keyof Log): Log[keyof Log] =>
+    (fields, message) =>
+      log[level]({ ...common, ...fields }, message);
+  return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };
+}

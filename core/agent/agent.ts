@@ -1,0 +1,143 @@
+import { messageOf } from '../fs/errors';
+import type { Log } from '../fs/log';
+import { UserError } from '../fs/user-error';
+import { parseKey } from '../link/keys';
+import { prepareDemo } from './demo';
+import { deleteKey, storeKey } from './keychain';
+import { withFields } from './logging';
+import { toFailure } from './messages';
+import { MountPoints } from './mounting/mount-points';
+import { checkKeyFile, newSettings } from './new-workspace';
+import type { GridmountPaths } from './paths';
+import { TaskQueue } from './queue';
+import type { Params, Status } from './schema';
+import { loadSettings, saveSettings, type WorkspaceSettings } from './settings';
+import { type Departure, Workspace } from './workspace';
+
+/** Waits for all of them, and then fails with every failure's message. Unsent work is the one that counts most. */
+async function allOrExplain(work: Promise<void>[]): Promise<void> {
+  const outcomes = await Promise.allSettled(work);
+  const failures = outcomes.flatMap((outcome) => (outcome.status === 'rejected' ? [toFailure(outcome.reason)] : []));
+  const gravest = failures.find(({ kind }) => kind === 'unsent') ?? failures[0];
+  if (gravest) throw new UserError(gravest.kind, failures.map(({ message }) => message).join(' '));
+}
+
+/** One user's workspaces. */
+export class Agent {
+  private readonly workspaces = new Map<string, Workspace>();
+  private readonly mountPoints: MountPoints;
+  private readonly settingsChanges = new TaskQueue();
+  private quitsUnderway = 0;
+  private hasQuit = false;
+
+  constructor(
+    private readonly paths: GridmountPaths,
+    private readonly log: Log,
+  ) {
+    this.mountPoints = new MountPoints(paths);
+  }
+
+  async start(): Promise<void> {
+    const stored = await loadSettings(this.paths);
+    await Promise.all(stored.map((settings) => this.adopt(settings).recover()));
+  }
+
+  status(): Status {
+    return { agentPid: process.pid, workspaces: this.all().map((workspace) => workspace.status()) };
+  }
+
+  settings(): WorkspaceSettings[] {
+    return this.all().map((workspace) => workspace.settings);
+  }
+
+  workspace(name: string): Workspace {
+    const workspace = this.workspaces.get(name);
+    if (workspace) return workspace;
+    const names = [...this.workspaces.keys()].map((known) => `"${known}"`).join(', ');
+    const hint = names ? `The workspaces are: ${names}.` : 'Add one first.';
+    throw new UserError('not-found', `There is no workspace named "${name}". ${hint}`);
+  }
+
+  mount(name: string): Promise<void> {
+    this.refuseWhileQuitting();
+    return this.workspace(name).mount();
+  }
+
+  add(request: Params<'add'>): Promise<Workspace> {
+    return this.settingsChanges.run(() => this.create(request, false));
+  }
+
+  addDemo(): Promise<Workspace> {
+    return this.settingsChanges.run(async () => {
+      const existing = this.all().find(({ settings }) => settings.demo);
+      if (existing) return existing;
+      let name = 'Demo';
+      for (let number = 2; this.workspaces.has(name); number++) name = `Demo ${number}`;
+      return this.create({ name, ...(await prepareDemo(this.paths)) }, true);
+    });
+  }
+
+  async remove(name: string, discardUnsent: boolean, gone: AbortSignal): Promise<void> {
+    const workspace = this.workspace(name);
+    const { settings } = workspace;
+    await workspace.remove(discardUnsent, gone, () =>
+      this.settingsChanges.run(async () => {
+        const others = this.settings().filter((other) => other !== settings);
+        await saveSettings(this.paths, others);
+        this.workspaces.delete(name);
+      }),
+    );
+    if (settings.key?.source !== 'keychain') return;
+    await deleteKey(settings.id).catch((error: unknown) => {
+      const left = `Its key may still be in the keychain, under Gridmount, as ${settings.id}`;
+      throw new UserError('keychain', `"${name}" was removed. ${left}. ${messageOf(error)}`);
+    });
+  }
+
+  /** Unmounts nothing until the server has the work of every workspace, unless the departure has a grace time. */
+  async quit(departure: Departure, gone: AbortSignal): Promise<void> {
+    this.quitsUnderway++;
+    try {
+      if (departure.graceMs === undefined) await allOrExplain(this.all().map((workspace) => workspace.sync(gone)));
+      await allOrExplain(this.all().map((workspace) => workspace.unmount(departure, gone)));
+      this.hasQuit = true;
+      await allOrExplain(this.all().map((workspace) => workspace.close()));
+    } finally {
+      this.quitsUnderway--;
+    }
+  }
+
+  private all(): Workspace[] {
+    return [...this.workspaces.values()];
+  }
+
+  private refuseWhileQuitting(): void {
+    if (this.hasQuit || this.quitsUnderway > 0) throw new UserError('busy', 'Gridmount is quitting. Try again soon.');
+  }
+
+  private adopt(settings: WorkspaceSettings): Workspace {
+    const log = withFields(this.log, { workspace: settings.name });
+    const workspace = new Workspace(settings, this.paths, this.mountPoints, log);
+    this.workspaces.set(settings.name, workspace);
+    return workspace;
+  }
+
+  private async create(request: Params<'add'>, demo: boolean): Promise<Workspace> {
+    this.refuseWhileQuitting();
+    const { name, key } = request;
+    if (this.workspaces.has(name)) {
+      throw new UserError('usage', `There is already a workspace named "${name}". Choose another name, or remove it.`);
+    }
+    const settings = newSettings(request, demo);
+    const all = [...this.settings(), settings];
+    if (key?.source === 'file') await checkKeyFile(key.path, all);
+    if (key?.source === 'keychain') await storeKey(settings.id, parseKey(Buffer.from(key.hex), 'the key given'));
+    try {
+      await saveSettings(this.paths, all);
+    } catch (error) {
+      if (key?.source === 'keychain') await deleteKey(settings.id);
+      throw error;
+    }
+    return this.adopt(settings);
+  }
+}

@@ -1,0 +1,61 @@
+import type { Command } from 'commander';
+import type { Result } from '../agent/schema';
+import { withAgent } from './agent-session';
+import { asListing } from './listing';
+import { print, shellWord } from './output';
+import { parseId, parsePath } from './values';
+
+export function describeRefusal({ id, operation, path, message, code }: Result<'refusals'>[number]): string {
+  return `${id}  ${operation} ${path}: ${message} (${code})`;
+}
+
+export function refusalRemedies(name: string): string[] {
+  const workspace = shellWord(name);
+  return [
+    `To try again:       gridmount refused retry ${workspace} [ID]`,
+    `To save elsewhere:  gridmount refused save ${workspace} ID DESTINATION`,
+    `To throw one away:  gridmount refused discard ${workspace} ID`,
+  ];
+}
+
+async function retry(name: string, chosen: number | undefined): Promise<void> {
+  await withAgent(async (agent) => {
+    const ids = chosen === undefined ? (await agent.call('refusals', { name })).map(({ id }) => id) : [chosen];
+    for (const id of ids) await agent.call('retry', { name, id });
+    print(ids.length > 0 ? `Trying again. For the outcome: gridmount sync ${shellWord(name)}` : 'No refused changes.');
+  });
+}
+
+async function save(name: string, id: number, destination: string): Promise<void> {
+  await withAgent((agent) => agent.call('saveElsewhere', { name, id, destination }));
+  print(`Saved change ${id} as ${destination}. It will not be sent.`);
+}
+
+async function discard(name: string, id: number): Promise<void> {
+  await withAgent((agent) => agent.call('discard', { name, id }));
+  print(`Discarded change ${id}.`);
+}
+
+export function addRefusedCommand(program: Command): void {
+  const refused = program.command('refused').description('list and deal with changes that the server refused');
+  const onWorkspace = (name: string, description: string): Command =>
+    refused.command(name).description(description).argument('<name>', 'the workspace');
+
+  asListing(refused.command('list', { isDefault: true }), {
+    description: 'list refused changes and their causes (the default)',
+    fetch: (agent, name) => agent.call('refusals', { name }),
+    describe: (refusal) => [describeRefusal(refusal)],
+    remedies: refusalRemedies,
+    whenEmpty: 'No refused changes.',
+  });
+  onWorkspace('retry', 'send a refused change again')
+    .argument('[id]', "the change's number (default: all)", parseId)
+    .action(retry);
+  onWorkspace('save', 'copy what a change holds to a local place, and drop the change')
+    .argument('<id>', "the change's number", parseId)
+    .argument('<destination>', 'a new path outside every workspace', parsePath)
+    .action(save);
+  onWorkspace('discard', 'throw a change away for good')
+    .argument('<id>', "the change's number", parseId)
+    .action(discard);
+}

@@ -1,0 +1,25 @@
+import { resolve } from 'node:path';
+import { InvalidArgumentError } from 'commander';
+
+export function parseSeconds(text: string): number {
+  if (!/^\s*(\d+\.?\d*|\.\d+)\s*s?\s*$/i.test(text)) throw new InvalidArgumentError('Give seconds, such as 5 or 0.5.');
+  return parseFloat(text);
+}
+
+/** K, M, G and T are powers of 1024. */
+export function parseSize(text: string): number {
+  const [, amount, unit] = /^\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])i?)?b?\s*$/i.exec(text) ?? [];
+  if (amount === undefined) throw new InvalidArgumentError('Give a size, such as 500M or 10G.');
+  return Math.round(Number(amount) * 1024 ** (unit ? 'kmgt'.indexOf(unit.toLowerCase()) + 1 : 0));
+}
+
+export function parseId(text: string): number {
+  if (!/^\d{1,15}$/.test(text)) throw new InvalidArgumentError('Give the number that the list shows.');
+  return Number(text);
+}
+
+/** The agent has another working folder, so it is given full paths. */
+export function parsePath(text: string): string {
+  if (text === '') throw new InvalidArgumentError('A path cannot be empty.');
+  return resolve(text);
+}
