@@ -1,8 +1,9 @@
 import { defineConfig } from 'vitest/config';
 
-export default defineConfig({
+export default defineConfig(({ mode }) => ({
   test: {
-    include: ['test/**/*.test.ts'],
+    // `npm run screenshot` needs the same servers, mounts and desktop as the tests.
+    include: mode === 'screenshot' ? ['test/desktop/screenshot.ts'] : ['test/**/*.test.ts'],
     testTimeout: 60_000,
     hookTimeout: 60_000,
     expect: { poll: { timeout: 30_000 } },
@@ -11,4 +12,4 @@ export default defineConfig({
     // The tests run as root, whose cache the owner of the clone could not delete.
     cache: false,
   },
-});
+}));

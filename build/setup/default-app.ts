@@ -7,5 +7,8 @@ const folder = resolve(process.argv.slice(1).find((argument) => !argument.starts
 const load = createRequire(resolve(folder, 'package.json'));
 const manifest = load('./package.json') as { productName: string; main: string };
 
+// Playwright reaches Electron through this, which Node 18 lacks.
+process.getBuiltinModule = load;
+
 app.setName(manifest.productName);
 load(resolve(folder, manifest.main));

@@ -1,4 +1,4 @@
-import { countOf, formatBytes } from '../../core/fs/amounts';
+import { describePending } from '../../core/agent/pending';
 import type { WorkspaceStatus } from '../../core/agent/schema';
 import type { AppState, Attempt } from './state';
 
@@ -14,10 +14,8 @@ export const stateLabels: Record<WorkspaceStatus['state'], string> = {
 
 type Pending = Pick<WorkspaceStatus, 'pendingOperations' | 'pendingBytes'>;
 
-/** Such as "3 changes (1.5 MB) to send". */
-export function describePending({ pendingOperations, pendingBytes }: Pending): string | undefined {
-  if (pendingOperations === 0) return undefined;
-  return `${countOf(pendingOperations, 'change')}${pendingBytes > 0 ? ` (${formatBytes(pendingBytes)})` : ''} to send`;
+export function describeUnsent(work: Pending): string | undefined {
+  return work.pendingOperations > 0 ? `${describePending(work)} to send` : undefined;
 }
 
 export function totalPending(workspaces: Pending[]): Pending {

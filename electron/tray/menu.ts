@@ -2,7 +2,7 @@ import type { MenuItemConstructorOptions as Item } from 'electron';
 import type { WorkspaceStatus } from '../../core/agent/schema';
 import type { View, WorkspaceAction } from '../shared/schema';
 import type { AppState } from '../shared/state';
-import { attemptOn, describePending, isChanging, stateLabels } from '../shared/wording';
+import { attemptOn, describeUnsent, isChanging, stateLabels } from '../shared/wording';
 import { summarise } from './summary';
 
 export interface TrayCommands {
@@ -14,6 +14,7 @@ export interface TrayCommands {
 
 /** With more workspaces than this, each gets a submenu. */
 const MOST_UNFOLDED = 3;
+const LONGEST_NAME = 40;
 
 const separator: Item = { type: 'separator' };
 
@@ -22,13 +23,15 @@ function note(label: string): Item {
 }
 
 function heading({ name, state }: WorkspaceStatus): string {
+  const letters = [...name.replace(/\s+/g, ' ')];
+  const short = letters.slice(0, LONGEST_NAME).join('') + (letters.length > LONGEST_NAME ? '…' : '');
   // A lone ampersand would mark a shortcut key.
-  return `${name.replaceAll('&', '&&')} — ${stateLabels[state]}`;
+  return `${short.replaceAll('&', '&&')} — ${stateLabels[state]}`;
 }
 
 function workspaceItems(workspace: WorkspaceStatus, state: AppState, commands: TrayCommands): Item[] {
   const { name, mounted } = workspace;
-  const pending = describePending(workspace);
+  const pending = describeUnsent(workspace);
   return [
     ...(pending ? [note(pending)] : []),
     {

@@ -1,5 +1,5 @@
 import type { AppState } from '../shared/state';
-import { describePending, stateLabels, totalPending } from '../shared/wording';
+import { describeUnsent, stateLabels, totalPending } from '../shared/wording';
 
 /** Each has an icon in assets/tray. */
 export type TrayIcon = 'unmounted' | 'idle' | 'syncing' | 'offline' | 'attention';
@@ -7,8 +7,8 @@ export type TrayIcon = 'unmounted' | 'idle' | 'syncing' | 'offline' | 'attention
 /** One icon and one line for all workspaces. The one that most needs the user decides. */
 export function summarise({ agent, workspaces }: AppState): { icon: TrayIcon; text: string } {
   if (agent.phase === 'connecting') return { icon: 'unmounted', text: 'Starting…' };
-  if (agent.phase === 'stopped') return { icon: 'attention', text: 'The background service has stopped' };
-  const pending = describePending(totalPending(workspaces));
+  if (agent.phase === 'stopped') return { icon: 'attention', text: 'The background agent has stopped' };
+  const pending = describeUnsent(totalPending(workspaces));
   for (const state of ['attention', 'offline', 'syncing'] as const) {
     if (!workspaces.some((workspace) => workspace.state === state)) continue;
     return { icon: state, text: pending ? `${stateLabels[state]}, ${pending}` : stateLabels[state] };

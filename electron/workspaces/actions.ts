@@ -20,7 +20,15 @@ export class WorkspaceActions {
     private readonly store: AppStore,
     private readonly agent: AgentLink,
     private readonly onFailure: () => void,
-  ) {}
+  ) {
+    store.subscribe((now, before) => {
+      if (now.workspaces === before.workspaces) return;
+      // A failure is out of date once the workspace is mounted, unmounted or removed by other means.
+      for (const { name, mounted } of before.workspaces) {
+        if (now.workspaces.find((workspace) => workspace.name === name)?.mounted !== mounted) this.dismissFailure(name);
+      }
+    });
+  }
 
   async act(workspace: string, action: WorkspaceAction): Promise<void> {
     const attempt = { workspace, action };

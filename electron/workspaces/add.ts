@@ -26,6 +26,12 @@ function required(text: string, request: string): string {
   return text.trim();
 }
 
+function freeName(text: string, taken: string[]): string {
+  const name = required(text, 'Give the workspace a name.');
+  if (taken.includes(name)) throw new UserError('usage', 'Another workspace has this name. Choose a different one.');
+  return name;
+}
+
 function fullPath(typed: string): string {
   const path = typed.replace(/^~(?=$|[/\\])/, () => homedir());
   if (!isAbsolute(path)) throw new UserError('usage', `Give the full path, such as ${join('~', typed)}.`);
@@ -38,7 +44,7 @@ async function importKey(keyFile: string): Promise<Params<'add'>['key']> {
 }
 
 /** Checks every field, so that the user sees all that is wrong at once. */
-async function readForm(form: WorkspaceForm): Promise<Params<'add'> | FormProblem[]> {
+async function readForm(form: WorkspaceForm, takenNames: string[]): Promise<Params<'add'> | FormProblem[]> {
   const problems: FormProblem[] = [];
   async function read<T>(field: Field, parse: (text: string) => T | Promise<T>): Promise<T | undefined> {
     try {
@@ -48,7 +54,7 @@ async function readForm(form: WorkspaceForm): Promise<Params<'add'> | FormProble
       return undefined;
     }
   }
-  const name = await read('name', (text) => required(text, 'Give the workspace a name.'));
+  const name = await read('name', (text) => freeName(text, takenNames));
   const address = await read('address', (text) => parseWorkspaceUrl(required(text, 'Enter the server’s address.')));
   const mountPoint = await read('folder', (text) => fullPath(required(text, 'Choose where the files should appear.')));
   const hasKey = address?.scheme === 'gridmount' || form.keyFile.trim() !== '';
@@ -59,7 +65,11 @@ async function readForm(form: WorkspaceForm): Promise<Params<'add'> | FormProble
 
 /** Adds and mounts. A workspace that will not mount is taken back, so that the form can be mended and sent again. */
 export async function addWorkspace(agent: AgentLink, form: WorkspaceForm): Promise<FormProblem[]> {
-  const params = await readForm(form);
+  const { workspaces } = await agent.call('status', {});
+  const params = await readForm(
+    form,
+    workspaces.map(({ name }) => name),
+  );
   if (Array.isArray(params)) return params;
   try {
     const { name } = await agent.call('add', params);

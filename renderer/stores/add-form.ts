@@ -18,10 +18,15 @@ export const useAddForm = create<AddForm>(() => ({
   sending: false,
 }));
 
+function folderFor(name: string): string {
+  const lastPart = name.trim().replace(/^\.+|[/\\:*?"<>|]/g, '-');
+  return lastPart && `~/Gridmount/${lastPart}`;
+}
+
 export function edit(field: keyof WorkspaceForm, value: string): void {
   useAddForm.setState(({ values, folderChosen, problems }) => {
     const suggests = field === 'name' && !folderChosen;
-    const changes = { [field]: value, ...(suggests && { folder: value.trim() && `~/Gridmount/${value.trim()}` }) };
+    const changes = { [field]: value, ...(suggests && { folder: folderFor(value) }) };
     return {
       values: { ...values, ...changes },
       folderChosen: folderChosen || field === 'folder',

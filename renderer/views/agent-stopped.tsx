@@ -10,7 +10,7 @@ export function AgentStopped({ failure }: { failure?: Failure }): ReactElement {
   return (
     <Splash
       picture={<Unplug aria-hidden />}
-      title={failure ? 'The background service could not start' : 'The background service has stopped'}
+      title={failure ? 'The background agent could not start' : 'The background agent has stopped'}
       actions={
         <Button look="primary" icon={RotateCw} onClick={() => void request('startAgent', {})}>
           {failure ? 'Try again' : 'Start it again'}

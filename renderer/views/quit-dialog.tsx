@@ -1,7 +1,8 @@
+import { Check } from 'lucide-react';
 import type { ReactElement } from 'react';
 import type { QuitChoice } from '../../electron/shared/schema';
 import type { QuitState } from '../../electron/shared/state';
-import { describePending, stateLabels } from '../../electron/shared/wording';
+import { describeUnsent, stateLabels } from '../../electron/shared/wording';
 import { Button } from '../components/button';
 import { Dialog } from '../components/dialog';
 import { Notice } from '../components/notice';
@@ -59,9 +60,9 @@ function Progress(): ReactElement {
         .filter(({ mounted }) => mounted)
         .map((workspace) => (
           <li key={workspace.name}>
-            <Spinner />
+            {workspace.state === 'mounted' ? <Check aria-hidden /> : <Spinner />}
             <strong>{workspace.name}</strong>
-            <span>{describePending(workspace) ?? stateLabels[workspace.state]}</span>
+            <span>{describeUnsent(workspace) ?? stateLabels[workspace.state]}</span>
           </li>
         ))}
     </ul>

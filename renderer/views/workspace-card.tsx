@@ -4,7 +4,7 @@ import { formatBytes } from '../../core/fs/amounts';
 import type { WorkspaceStatus } from '../../core/agent/schema';
 import type { WorkspaceAction } from '../../electron/shared/schema';
 import type { Attempt } from '../../electron/shared/state';
-import { describePending, isChanging, stateLabels } from '../../electron/shared/wording';
+import { describeUnsent, isChanging, stateLabels } from '../../electron/shared/wording';
 import { Button } from '../components/button';
 import { useAppState } from '../stores/app-state';
 import { request } from '../stores/requests';
@@ -38,7 +38,7 @@ export function WorkspaceCard({ workspace, attempt }: WorkspaceCardProps): React
   const act = (action: WorkspaceAction): void => void request('act', { workspace: name, action });
   const changing = isChanging(workspace, attempt);
   const StateIcon = stateIcons[state];
-  const amounts = [describePending(workspace), mounted && cacheBytes > 0 && `${formatBytes(cacheBytes)} cached`];
+  const amounts = [describeUnsent(workspace), mounted && cacheBytes > 0 && `${formatBytes(cacheBytes)} cached`];
 
   return (
     <article className="card workspace" data-state={state} aria-labelledby={nameId}>

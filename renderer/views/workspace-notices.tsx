@@ -39,7 +39,7 @@ function FailedAttempt({ workspace, attempt, act }: NoticesProps): ReactElement 
   );
 }
 
-function LinkProblem({ workspace: { state, error, mounted } }: Pick<NoticesProps, 'workspace'>): ReactElement | null {
+function LinkProblem({ workspace: { state, error, mounted }, act }: NoticesProps): ReactElement | null {
   if (state === 'offline') {
     return (
       <Notice tone="neutral" title="You can keep working. Changes are sent when the server is back.">
@@ -48,8 +48,13 @@ function LinkProblem({ workspace: { state, error, mounted } }: Pick<NoticesProps
     );
   }
   if (!error) return null;
+  if (!mounted) return <Notice tone="danger">{error.message}</Notice>;
   return (
-    <Notice tone="danger" title={mounted ? 'The server turned this workspace away' : failureTitles.mount}>
+    <Notice
+      tone="danger"
+      title="Nothing is being sent. Your changes are kept on this computer."
+      actions={<Button onClick={() => act('mount')}>Try again</Button>}
+    >
       {error.message}
     </Notice>
   );
@@ -64,7 +69,7 @@ export function WorkspaceNotices(props: NoticesProps): ReactElement {
   return (
     <>
       <FailedAttempt {...props} />
-      {!errorIsShown && <LinkProblem workspace={workspace} />}
+      {!errorIsShown && <LinkProblem {...props} />}
       {conflicts > 0 && (
         <Notice tone="warning" title={countOf(conflicts, 'conflict')}>
           Something changed both here and on the server. Nothing was overwritten: look for “conflict” in file names to
