@@ -1,0 +1,128 @@
+import type { BigIntStats } from 'node:fs';
+import type { Attributes, Transition } from '../../fs/attributes';
+import type { ByteString } from '../../fs/byte-string';
+import { FsError, isFsError, unless } from '../../fs/errors';
+import { Pin } from './pin';
+import { attributesOf, isSameInode } from './stats';
+import { system } from './system';
+
+/** Linux's limit, less room for the `/proc/self/fd/N/` in front and the ` (deleted)` behind. */
+const MAX_PATH_BYTES = 4096 - 32;
+const GOLDEN_RATIO = 0x9e3779b97f4a7c15n;
+
+export const INODE_ID_BYTES = 12;
+
+/** A device and an inode number, in base64. */
+export type InodeId = string;
+
+export function joinPath(folder: ByteString, name: ByteString): ByteString {
+  return folder === '' ? name : `${folder}/${name}`;
+}
+
+export function splitLast(path: ByteString): { folder: ByteString; name: ByteString } {
+  const slash = path.lastIndexOf('/');
+  return { folder: path.slice(0, Math.max(slash, 0)), name: path.slice(slash + 1) };
+}
+
+function below(top: ByteString, location: ByteString): ByteString | undefined {
+  if (location === top) return '';
+  const prefix = top === '/' ? top : `${top}/`;
+  return location.startsWith(prefix) ? location.slice(prefix.length) : undefined;
+}
+
+/** The exported folder and its edge. Paths here are relative to it, and the folder's own is empty. */
+export class Tree {
+  readonly rootId: InodeId;
+
+  /** `secrets` is the server's state directory, which is no part of the tree even when it lies inside. */
+  constructor(
+    readonly root: Pin,
+    private readonly secrets: Pin,
+  ) {
+    this.rootId = this.idOf(root.stats);
+  }
+
+  /** The root's device counts as 0, because device numbers can change at a reboot. */
+  private deviceOf(stats: BigIntStats): bigint {
+    return stats.dev === this.root.stats.dev ? 0n : BigInt.asUintN(32, stats.dev);
+  }
+
+  idOf(stats: BigIntStats): InodeId {
+    const id = Buffer.allocUnsafe(INODE_ID_BYTES);
+    id.writeUInt32BE(Number(this.deviceOf(stats)));
+    id.writeBigUInt64BE(BigInt.asUintN(64, stats.ino), 4);
+    return id.toString('base64');
+  }
+
+  /** Clients see one file system, so inode numbers of other devices are moved out of the way. */
+  attributes(stats: BigIntStats): Attributes {
+    const fileId = BigInt.asUintN(64, stats.ino ^ (this.deviceOf(stats) * GOLDEN_RATIO));
+    return attributesOf(stats, BigInt.asUintN(64, this.root.stats.ino), fileId);
+  }
+
+  transition(before: BigIntStats, after: BigIntStats): Transition {
+    return {
+      before: { size: before.size, mtime: before.mtimeNs, ctime: before.ctimeNs },
+      after: this.attributes(after),
+    };
+  }
+
+  /** Where the inode really is, or undefined if that is outside. */
+  pathOf(pin: Pin): ByteString | undefined {
+    const top = this.root.location();
+    const path = below(top, pin.location());
+    const secrets = below(top, this.secrets.location());
+    return path !== undefined && secrets && below(secrets, path) !== undefined ? undefined : path;
+  }
+
+  isSecret(stats: BigIntStats): boolean {
+    return isSameInode(stats, this.secrets.stats);
+  }
+
+  /** Whether moving or removing the name would take the state directory from where the next start looks for it. */
+  leadsToSecrets(directory: Pin, name: ByteString): boolean {
+    const location = `${directory.location().replace(/\/$/, '')}/${name}`;
+    return below(location, this.secrets.location()) !== undefined;
+  }
+
+  /** Past the limit, the kernel could no longer tell where a file is. */
+  checkDepth(directory: Pin, name: ByteString): void {
+    if (directory.location().length + name.length >= MAX_PATH_BYTES) throw new FsError('NAMETOOLONG');
+  }
+
+  /** A symlink on the way may lead anywhere, which is why the result's real location decides. */
+  async open(path: ByteString): Promise<Pin | undefined> {
+    const opening = path === '' ? Pin.open(this.root.path, 'follow') : Pin.open(this.root.child(path));
+    const pin = await unless(opening, 'NOENT', 'NOTDIR', 'INVAL', 'STALE', 'NAMETOOLONG');
+    if (!pin) return undefined;
+    let inside = false;
+    try {
+      inside = pin.stats.nlink > 0n && !this.isSecret(pin.stats) && this.pathOf(pin) !== undefined;
+    } finally {
+      if (!inside) pin.close();
+    }
+    return inside ? pin : undefined;
+  }
+
+  /** Undefined if the directory has no such name. */
+  async stat(directory: Pin, name: ByteString): Promise<BigIntStats | undefined> {
+    const stats = await unless(system.lstat(directory.child(name)), 'NOENT');
+    return stats && !this.isSecret(stats) ? stats : undefined;
+  }
+
+  /** Leaves out names that have gone. Waits for every call, so that none outlives the directory's descriptor. */
+  async statAll(directory: Pin, names: ByteString[]): Promise<[ByteString, BigIntStats | 'denied'][]> {
+    const outcomes = await Promise.allSettled(names.map((name) => this.stat(directory, name)));
+    return names.flatMap((name, index): [ByteString, BigIntStats | 'denied'][] => {
+      const outcome = outcomes[index];
+      if (outcome?.status !== 'rejected') return outcome?.value ? [[name, outcome.value]] : [];
+      if (isFsError(outcome.reason, 'ACCES')) return [[name, 'denied']];
+      throw outcome.reason;
+    });
+  }
+
+  close(): void {
+    this.root.close();
+    this.secrets.close();
+  }
+}

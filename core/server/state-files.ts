@@ -1,0 +1,50 @@
+import { randomBytes } from 'node:crypto';
+import { link, open, rename, rm, writeFile } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { systemCode } from '../fs/errors';
+import { UserError } from '../fs/user-error';
+
+async function syncPath(path: string): Promise<void> {
+  const file = await open(path, 'r');
+  try {
+    await file.sync();
+  } finally {
+    await file.close();
+  }
+}
+
+/** Puts a private file in place whole or not at all, even while another server does the same. */
+export async function publishFile(
+  path: string,
+  content: Iterable<string>,
+  existing: 'replace' | 'keep',
+): Promise<void> {
+  const draft = `${path}.${randomBytes(6).toString('hex')}.tmp`;
+  try {
+    await writeFile(draft, content, { mode: 0o600, flag: 'wx' });
+    await syncPath(draft);
+    await (existing === 'replace' ? rename(draft, path) : link(draft, path));
+    await syncPath(dirname(path));
+  } catch (error) {
+    if (systemCode(error) !== 'EEXIST') throw error;
+  } finally {
+    await rm(draft, { force: true });
+  }
+}
+
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Whether a stored record has the version given. Throws if it has a later one. */
+export function hasVersion(record: unknown, version: number, path: string): record is Record<string, unknown> {
+  const found = typeof record === 'object' && record !== null && 'version' in record ? record.version : undefined;
+  if (typeof found === 'number' && found > version) {
+    throw new UserError('config', `${path} was written by a newer Gridmount. Upgrade this one to use it.`);
+  }
+  return found === version;
+}
