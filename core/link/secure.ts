@@ -159,7 +159,8 @@ export async function connectSecure(stream: Duplex, key: Buffer, server = 'the s
   const silence = (): UserError =>
     new UserError(
       'unreachable',
-      `The connection to ${server} was made, but the handshake got no answer. Check the port, and that the server is well.`,
+      `The connection to ${server} was made, but the handshake got no answer. ` +
+        'Check the port, and that the server is well; if it is a plain NFS server, use nfs://.',
     );
   try {
     return await withDeadline(handshakeAsClient(stream, key, server), ANSWER_TIMEOUT_MS, silence);

@@ -83,14 +83,16 @@ test('a server is reached over IPv6, and by name', async () => {
   expect((await open(`gridmount://localhost:${(await startServer()).port}${EXPORTED}`, key)).root).toEqual(HANDLE);
 });
 
-test('when the link is lost, calls fail and the remote says that it has closed', async () => {
-  const relay = await relayTo((await startServer()).port);
+test('when the link is lost, calls fail and both ends learn of it', async () => {
+  const { port, callers } = await startServer();
+  const relay = await relayTo(port);
   const remote = await open(at(relay.port), key);
   relay.goSilent();
   const reading = remote.fs.read(ROOT, remote.root, 0n, 100);
   relay.cut();
   await expect(reading).rejects.toMatchObject({ code: 'UNREACHABLE' });
   await remote.closed;
+  await expect.poll(() => callers[0].peer.closed.aborted).toBe(true);
 });
 
 test('a wrong key, a missing key and a key taken off the list are refusals of the key', async () => {

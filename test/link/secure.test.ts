@@ -1,16 +1,13 @@
-import { execFileSync } from 'node:child_process';
-import { generateKeyPairSync, randomBytes } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { Duplex, duplexPair } from 'node:stream';
 import { connect, createServer } from 'node:tls';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { deriveFromKey, keyId, newKey } from '../../core/link/keys';
 import { acceptSecure, connectSecure } from '../../core/link/secure';
 import { openSocket, serveSockets } from '../rpc/fixtures';
-import { scratch } from '../support/scratch';
 import { waitFor } from '../support/wait';
+import { selfSignedCertificate } from './certificate';
 
 const PSK_SUITE = { ciphers: 'ECDHE-PSK-CHACHA20-POLY1305', maxVersion: 'TLSv1.2' } as const;
 const key = newKey();
@@ -24,10 +21,12 @@ async function pipePair() {
   return [near, far].map((socket) => Duplex.from({ readable: socket, writable: socket }));
 }
 
-async function connectToTlsServer(options) {
+async function socketToTlsServer(options) {
   const server = createServer(options);
-  return connectSecure(await openSocket(await serveSockets((socket) => server.emit('connection', socket))), key);
+  return openSocket(await serveSockets((socket) => server.emit('connection', socket)));
 }
+
+const connectToTlsServer = async (options) => connectSecure(await socketToTlsServer(options), key);
 
 test('the link runs over any duplex stream, and the server learns which key opened it', async () => {
   const [near, far] = duplexPair();
@@ -57,14 +56,10 @@ test('a key list that cannot be read is not a refusal of the key', async () => {
 });
 
 test('a server with a certificate and no key does not pass', async () => {
-  const keyFile = join(scratch(), 'key.pem');
-  const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
-  const pem = privateKey.export({ type: 'pkcs8', format: 'pem' });
-  writeFileSync(keyFile, pem);
-  const cert = execFileSync('openssl', ['req', '-x509', '-key', keyFile, '-subj', '/CN=localhost']);
-  await expect(connectToTlsServer({ key: pem, cert, ciphers: 'ALL' })).rejects.toMatchObject(
-    unreachable('encrypted link'),
-  );
+  const options = { ...selfSignedCertificate(), ciphers: 'ALL' };
+  await expect(connectToTlsServer(options)).rejects.toMatchObject(unreachable('encrypted link'));
+  // The same server does satisfy a client that takes certificates.
+  await once(connect({ socket: await socketToTlsServer(options), rejectUnauthorized: false }), 'secureConnect');
 });
 
 test('a server that takes any identity but lacks the key does not pass', async () => {

@@ -25,6 +25,9 @@ touch /var/lib/nfs/etab /var/lib/nfs/rmtab
 mount -t nfsd nfsd /proc/fs/nfsd
 mkdir -p /run/rpcbind "$DIRECTORY"
 mount -t tmpfs -o mode=777 export "$DIRECTORY"
+# mountd records a client by its address, and for UMNTALL looks for it by its name, so the two are made the same.
+echo "$HOST $HOST" | cat /etc/hosts - >/run/hosts
+mount --bind /run/hosts /etc/hosts
 rpcbind
 exportfs -i -o "fsid=1,no_subtree_check,$OPTIONS" "$HOST:$DIRECTORY"
 rpc.mountd --no-nfs-version 4 --port "$MOUNT_PORT"
