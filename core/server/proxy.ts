@@ -5,6 +5,7 @@ import { mountProgram } from '../nfs/mount-server';
 import { nfsProgram } from '../nfs/server';
 import { listen } from '../rpc/listen';
 import { RpcServer } from '../rpc/server';
+import { createExtension } from './extension/program';
 import { loadHandleSecret } from './handle-secret';
 import { openSource, type Source } from './sources';
 
@@ -27,17 +28,18 @@ export interface ServerProxy {
   close(): Promise<void>;
 }
 
-/** Serves NFS and MOUNT on one port. Rejects with a `UserError`. */
+/** Serves NFS, MOUNT and the extension program on one port. Rejects with a `UserError`. */
 export async function startServerProxy(options: ServerProxyOptions): Promise<ServerProxy> {
   const { keys, stateDirectory, log } = options;
   const secret = await loadHandleSecret(stateDirectory);
   const source = await openSource(options.source, keys !== 'none', { stateDirectory, log });
   try {
     const guard = new Guard({ exports: source.exports, secret, log });
+    const extension = createExtension(guard, stateDirectory, log);
     const listener = await listen({
       host: options.host ?? (keys === 'none' ? LOOPBACK : undefined),
       port: options.port,
-      server: new RpcServer([nfsProgram(guard, log), mountProgram(guard)], log),
+      server: new RpcServer([nfsProgram(extension.fs, log), mountProgram(guard), extension.program], log),
       secure: keys === 'none' ? undefined : (socket) => acceptSecure(socket, () => keys),
       log,
     });
@@ -45,6 +47,7 @@ export async function startServerProxy(options: ServerProxyOptions): Promise<Ser
       port: listener.port,
       async close() {
         await listener.close();
+        extension.close();
         await source.close();
       },
     };

@@ -1,0 +1,91 @@
+import type { Attributes } from '../../fs/attributes';
+import { forEachConcurrently, SharedWork } from '../../fs/concurrency';
+import { FsError } from '../../fs/errors';
+import { readFully } from '../../fs/transfer';
+import { hasVersion } from '../../link/extension/change';
+import type { NodeId } from '../../link/extension/operation';
+import type { Absorber } from '../fresh/absorber';
+import type { Ticket, Trust } from '../fresh/trust';
+import { remoteHandle, type CachedNode } from '../store/node';
+import type { Store } from '../store/store';
+import type { Connection } from '../uplink/greeting';
+import type { Uplink } from '../uplink/uplink';
+import { BLOCK_BYTES, blockCount } from './blocks';
+import type { Space } from './space';
+
+const FETCHES_IN_FLIGHT = 16;
+
+/** The server's content of a file, which unsent changes lie over: from the cache, or fetched into it. */
+export class Base {
+  /** Files whose blocks are being brought up to an upload. A fetched block could be from before it. */
+  readonly frozen = new Set<NodeId>();
+  private readonly fetches = new SharedWork<string, Buffer>();
+
+  constructor(
+    private readonly store: Store,
+    private readonly parts: { uplink: Uplink; trust: Trust; absorber: Absorber; space: Space },
+  ) {}
+
+  /** How much of it still shows. */
+  visibleBytes({ id, version }: CachedNode): number {
+    return this.store.pieces.overlayOf(id).kept(Number(version?.size ?? 0));
+  }
+
+  /** The blocks that reading the whole file would have to fetch. */
+  *missing(node: CachedNode): Generator<number> {
+    const overlay = this.store.pieces.overlayOf(node.id);
+    const visible = this.visibleBytes(node);
+    for (let number = 0; number < blockCount(visible); number++) {
+      const needed = overlay.gaps(number * BLOCK_BYTES, Math.min((number + 1) * BLOCK_BYTES, visible)).length > 0;
+      if (needed && !this.store.blocks.has({ node: node.id, number })) yield number;
+    }
+  }
+
+  isCached(node: CachedNode): boolean {
+    return this.missing(node).next().done === true;
+  }
+
+  async block(node: CachedNode, number: number, signal: AbortSignal | undefined): Promise<Buffer> {
+    const cached = this.store.blocks.read({ node: node.id, number });
+    return cached ?? this.parts.uplink.need(signal, (connection) => this.fetch(connection, node.id, number));
+  }
+
+  fetchAll(connection: Connection, node: CachedNode): Promise<void> {
+    return forEachConcurrently(this.missing(node), FETCHES_IN_FLIGHT, async (number) => {
+      await this.fetch(connection, node.id, number);
+    });
+  }
+
+  async fetch(connection: Connection, id: NodeId, number: number): Promise<Buffer> {
+    const node = this.store.tree.get(id);
+    const handle = remoteHandle(node);
+    if (!handle) throw new FsError('STALE');
+    return this.fetches.join(`${id} ${node.generation} ${number}`, () =>
+      this.parts.trust.ask(async (ticket) => {
+        const { data, attributes } = await readFully(connection, handle, number * BLOCK_BYTES, BLOCK_BYTES);
+        const seen = attributes.length > 0 ? attributes : [await connection.fs.getattr(connection.caller, handle)];
+        if (this.accept(node, seen, data.length + number * BLOCK_BYTES, number, ticket)) {
+          this.parts.space.keep({ node: id, number }, data);
+        }
+        return data;
+      }),
+    );
+  }
+
+  /** Whether a fetched block may be stored. Throws where even handing it to the reader would mix two versions. */
+  private accept(asked: CachedNode, seen: Attributes[], end: number, number: number, ticket: Ticket): boolean {
+    const { journal, pieces, tree } = this.store;
+    const latest = seen.at(-1) as Attributes;
+    let node = tree.get(asked.id);
+    if (node.generation !== asked.generation) return false;
+    if (!hasVersion(latest, node.version)) {
+      // While our own upload moves the version, the ranges that it leaves alone are still good.
+      if (journal.about(node.id).some((entry) => entry.token && entry.pieces > 0)) return false;
+      if (pieces.has(node.id)) throw new FsError('STALE', 'the file changed on the server while it has unsent changes');
+      node = this.parts.absorber.attributes(node, latest, ticket);
+    }
+    // The file grew as the server read it, so the data is behind the size.
+    if (end < Math.min(Number(latest.size), (number + 1) * BLOCK_BYTES)) throw new FsError('JUKEBOX');
+    return !this.frozen.has(node.id) && seen.every((attributes) => hasVersion(attributes, node.version));
+  }
+}

@@ -1,0 +1,34 @@
+import { closeSync, openSync, readSync, statfsSync } from 'node:fs';
+import { open } from 'node:fs/promises';
+import { systemCode } from '../../fs/errors';
+
+/** Short or empty where the file is, since a checksum follows. */
+export function readRange(path: string, position: number, length: number): Buffer {
+  let descriptor: number | undefined;
+  try {
+    descriptor = openSync(path, 'r');
+    const data = Buffer.allocUnsafe(length);
+    return data.subarray(0, readSync(descriptor, data, 0, length, position));
+  } catch (error) {
+    if (systemCode(error) === 'ENOENT' || systemCode(error) === 'EIO') return Buffer.alloc(0);
+    throw error;
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
+}
+
+/** Forces a file, or a directory's names, to disk. */
+export async function forceToDisk(path: string | Buffer, kind: 'file' | 'directory'): Promise<void> {
+  if (kind === 'directory' && process.platform === 'win32') return;
+  const file = await open(path, kind === 'file' ? 'r+' : 'r');
+  try {
+    await file.sync();
+  } finally {
+    await file.close();
+  }
+}
+
+export function freeBytes(directory: string): number {
+  const { bavail, bsize } = statfsSync(directory);
+  return bavail * bsize;
+}

@@ -1,0 +1,194 @@
+import type { Hash } from 'node:crypto';
+import { FsError } from '../../fs/errors';
+import { Recent } from '../../fs/recent';
+import { checksum, finishChecksum, startChecksum } from '../../link/extension/checksum';
+import type { NodeId } from '../../link/extension/operation';
+import type { Database } from '../store/database';
+import type { Journal } from '../store/journal';
+import { Overlay, type Piece } from './overlay';
+import type { Spool, SpoolPlace } from './spool';
+
+export interface StoredPiece extends Piece, SpoolPlace {
+  node: NodeId;
+  entry: number;
+  checksum: number;
+}
+
+/** The entry of pieces written to a file that has no name left. They are never sent. */
+export const NO_ENTRY = Number.MAX_SAFE_INTEGER;
+
+const PIECE_BYTES = 256 * 1024;
+
+export class DamagedData extends Error {
+  override readonly name = 'DamagedData';
+
+  constructor(readonly entry: number) {
+    super('unsent data is damaged on the local disk');
+  }
+}
+
+/** The writes and truncations of the journal's entries. */
+export class Pieces {
+  private readonly overlays = new Recent<NodeId, Overlay>(256);
+  private readonly verified = new Recent<number, Buffer>(16);
+  /** The last piece written, which a write that follows on from it joins. */
+  private tail?: { piece: StoredPiece; running: Hash };
+
+  constructor(
+    private readonly database: Database,
+    private readonly journal: Journal,
+    private readonly spool: Spool,
+  ) {}
+
+  /** Call these two inside a transaction. */
+  addWrite(node: NodeId, entry: number, offset: number, data: Buffer): void {
+    for (let done = 0; done < data.length; done += PIECE_BYTES) {
+      const part = data.subarray(done, done + PIECE_BYTES);
+      const written = { node, entry, offset: offset + done, length: part.length, ...this.spool.append(part) };
+      if (this.joinTail(written, part)) continue;
+      const running = startChecksum().update(part);
+      const piece = this.insert({ ...written, checksum: finishChecksum(running.copy()) });
+      this.database.afterCommit(() => (this.tail = { piece, running }));
+    }
+  }
+
+  addTruncation(node: NodeId, entry: number, size: number): void {
+    this.closeTail();
+    this.insert({ node, entry, offset: size, length: 0, segment: 0, position: 0, checksum: 0 });
+  }
+
+  /** Pieces written so far stay as they are from here on. Returns the id of the last. */
+  closeTail(): number {
+    this.tail = undefined;
+    return this.database.get<{ seq: number }>("SELECT seq FROM sqlite_sequence WHERE name = 'pieces'")?.seq ?? 0;
+  }
+
+  has(node: NodeId): boolean {
+    return this.database.has('SELECT 1 FROM pieces WHERE node = ? LIMIT 1', node);
+  }
+
+  hasAfter(node: NodeId, id: number): boolean {
+    return this.database.has('SELECT 1 FROM pieces WHERE node = ? AND +id > ? LIMIT 1', node, id);
+  }
+
+  /** All that is unsent for the node. */
+  overlayOf(node: NodeId): Overlay {
+    if (!this.has(node)) return new Overlay();
+    return this.overlays.get(node) ?? this.overlays.set(node, new Overlay(this.of(node)));
+  }
+
+  of(node: NodeId): StoredPiece[] {
+    return this.database.all('SELECT * FROM pieces WHERE node = ? ORDER BY entry, id', node);
+  }
+
+  ofEntry(node: NodeId, entry: number): StoredPiece[] {
+    return this.database.all('SELECT * FROM pieces WHERE node = ? AND entry = ? ORDER BY id', node, entry);
+  }
+
+  after(id: number): StoredPiece[] {
+    return this.database.all('SELECT * FROM pieces WHERE id > ? ORDER BY id', id);
+  }
+
+  inSegment(segment: number): StoredPiece[] {
+    return this.database.all('SELECT * FROM pieces WHERE segment = ?', segment);
+  }
+
+  usesSegment(segment: number): boolean {
+    return this.database.has('SELECT 1 FROM pieces WHERE segment = ? LIMIT 1', segment);
+  }
+
+  isIntact(piece: StoredPiece): boolean {
+    return piece.length === 0 || checksum(this.spool.read(piece, piece.length)) === piece.checksum;
+  }
+
+  /** Copies the overlay's bytes into `target`, which stands for the file from `offset`. Throws `DamagedData`. */
+  fill(overlay: Overlay, offset: number, target: Buffer, read = (id: number): Buffer => this.read(id)): Buffer {
+    for (const span of overlay.within(offset, offset + target.length)) {
+      read(span.piece).copy(target, span.offset - offset, span.skip, span.skip + span.length);
+    }
+    return target;
+  }
+
+  /** Whatever is on the disk, for saving what can be saved. */
+  readUnchecked(id: number): Buffer {
+    const piece = this.get(id);
+    return Buffer.concat([this.spool.read(piece, piece.length)], piece.length);
+  }
+
+  move(id: number, { segment, position }: SpoolPlace): void {
+    this.database.run('UPDATE pieces SET segment = ?, position = ? WHERE id = ?', segment, position, id);
+  }
+
+  remove({ id, node, entry, length }: StoredPiece): void {
+    this.database.run('DELETE FROM pieces WHERE id = ?', id);
+    this.journal.grow(entry, -length, -1);
+    this.forget(node);
+  }
+
+  removeEntry(node: NodeId, entry: number): void {
+    this.database.run('DELETE FROM pieces WHERE node = ? AND entry = ?', node, entry);
+    this.forget(node);
+  }
+
+  removeAll(node: NodeId): void {
+    this.database.run('DELETE FROM pieces WHERE node = ?', node);
+    this.forget(node);
+  }
+
+  private get(id: number): StoredPiece {
+    const piece = this.database.get<StoredPiece>('SELECT * FROM pieces WHERE id = ?', id);
+    if (!piece) throw new FsError('STALE');
+    return piece;
+  }
+
+  private read(id: number): Buffer {
+    const known = this.verified.get(id);
+    if (known) return known;
+    const piece = this.get(id);
+    const data = this.spool.read(piece, piece.length);
+    if (checksum(data) !== piece.checksum) throw new DamagedData(piece.entry);
+    return this.verified.set(id, data);
+  }
+
+  private insert(fields: Omit<StoredPiece, 'id'>): StoredPiece {
+    const { node, entry, offset, length, segment, position, checksum: sum } = fields;
+    const sql = 'INSERT INTO pieces VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)';
+    const piece = { ...fields, id: this.database.run(sql, node, entry, offset, length, segment, position, sum) };
+    this.journal.grow(entry, length, 1);
+    // An entry that was put in front lies under the others, not over them.
+    if (entry < 0) this.forget(node);
+    else this.database.afterCommit(() => this.overlays.get(node)?.apply(piece));
+    return piece;
+  }
+
+  private joinTail(written: Omit<StoredPiece, 'id' | 'checksum'>, data: Buffer): boolean {
+    const { tail } = this;
+    this.tail = undefined;
+    if (!tail) return false;
+    const { node, entry, offset, length, segment, position } = tail.piece;
+    const sameFile = written.node === node && written.entry === entry && written.offset === offset + length;
+    const sameSegment = written.segment === segment && written.position === position + length;
+    if (!sameFile || !sameSegment || entry < 0 || length + data.length > PIECE_BYTES) return false;
+    const running = tail.running.update(data);
+    const piece = { ...tail.piece, length: length + data.length, checksum: finishChecksum(running.copy()) };
+    this.database.run(
+      'UPDATE pieces SET length = ?, checksum = ? WHERE id = ?',
+      piece.length,
+      piece.checksum,
+      piece.id,
+    );
+    this.journal.grow(entry, data.length, 0);
+    this.database.afterCommit(() => {
+      this.tail = { piece, running };
+      this.verified.delete(piece.id);
+      this.overlays.get(node)?.apply(piece);
+    });
+    return true;
+  }
+
+  private forget(node: NodeId): void {
+    if (this.tail?.piece.node === node) this.tail = undefined;
+    this.overlays.delete(node);
+    this.database.afterCommit(() => this.overlays.delete(node));
+  }
+}

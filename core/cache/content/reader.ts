@@ -1,0 +1,82 @@
+import { FsError } from '../../fs/errors';
+import { Recent } from '../../fs/recent';
+import { cutExtents } from '../../link/extension/change';
+import type { NodeId } from '../../link/extension/operation';
+import type { CachedNode } from '../store/node';
+import type { Store } from '../store/store';
+import type { Uplink } from '../uplink/uplink';
+import type { Base } from './base';
+import { BLOCK_BYTES, blockCount } from './blocks';
+
+const LONGEST_READ_AHEAD_BLOCKS = 48;
+const READ_AHEAD_IN_FLIGHT = 64;
+
+/** Where a program is in a file, how far ahead we have fetched, and how much it has read in a row. */
+interface Stream {
+  position: number;
+  fetchedTo: number;
+  run: number;
+}
+
+/** Reads a file as local programs see it: unsent writes over the server's content. */
+export class Reader {
+  private readonly streams = new Recent<NodeId, Stream>(64);
+  private readingAhead = 0;
+
+  constructor(
+    private readonly store: Store,
+    private readonly base: Base,
+    private readonly uplink: Uplink,
+    private readonly capBytes: number,
+  ) {}
+
+  /** With `salvage`, damaged unsent bytes are returned as they are. */
+  async read(id: NodeId, offset: number, count: number, signal?: AbortSignal, salvage = false): Promise<Buffer> {
+    const { pieces, tree } = this.store;
+    const node = tree.get(id);
+    const end = Math.min(offset + count, Number(node.size));
+    if (end <= offset) return Buffer.alloc(0);
+
+    // Unsent bytes are taken before any wait, since an upload that ends meanwhile removes them.
+    const overlay = pieces.overlayOf(id);
+    const data = Buffer.alloc(end - offset);
+    pieces.fill(overlay, offset, data, salvage ? (piece) => pieces.readUnchecked(piece) : undefined);
+    const gaps = overlay.gaps(offset, Math.min(end, this.base.visibleBytes(node)));
+    const copies = [...cutExtents(gaps, BLOCK_BYTES)].map(async (gap) => {
+      const block = await this.base.block(node, Math.floor(gap.offset / BLOCK_BYTES), signal);
+      const start = gap.offset % BLOCK_BYTES;
+      data.set(block.subarray(start, start + gap.length), gap.offset - offset);
+      return block.length >= start + gap.length;
+    });
+    if (gaps.length > 0) this.readAhead(node, offset, end);
+    const whole = (await Promise.all(copies)).every(Boolean);
+    if (whole) return data;
+    // A short block is a hole, unless the file has shrunk on the server.
+    const now = tree.find(id);
+    if (!now) throw new FsError('STALE');
+    return data.subarray(0, Math.max(0, Number(now.size) - offset));
+  }
+
+  /** Fetches as far ahead as the program has read in a row, so a short look at a large file stays cheap. */
+  private readAhead(node: CachedNode, offset: number, end: number): void {
+    const { connection } = this.uplink;
+    const previous = this.streams.get(node.id);
+    const follows = previous && Math.abs(offset - previous.position) <= 4 * BLOCK_BYTES;
+    const stream = follows ? previous : this.streams.set(node.id, { position: end, fetchedTo: 0, run: 0 });
+    stream.run += end - offset;
+    stream.position = end;
+    if (!connection || (!follows && offset > 0)) return;
+    const window = Math.min(blockCount(2 * stream.run), LONGEST_READ_AHEAD_BLOCKS, this.capBytes / 8 / BLOCK_BYTES);
+    const last = Math.min(blockCount(end) + window, blockCount(this.base.visibleBytes(node)));
+    stream.fetchedTo = Math.max(stream.fetchedTo, blockCount(end));
+    for (; stream.fetchedTo < last && this.readingAhead < READ_AHEAD_IN_FLIGHT; stream.fetchedTo++) {
+      if (this.store.blocks.has({ node: node.id, number: stream.fetchedTo })) continue;
+      this.readingAhead++;
+      // The program's own read of the block reports any failure.
+      void this.base
+        .fetch(connection, node.id, stream.fetchedTo)
+        .catch(() => undefined)
+        .finally(() => this.readingAhead--);
+    }
+  }
+}

@@ -1,0 +1,50 @@
+import { FsError, isFsErrorCode } from '../../fs/errors';
+import type { Operation } from '../../link/extension/operation';
+import type { Refusal } from '../api';
+import type { JournalEntry } from '../store/journal';
+import type { Store } from '../store/store';
+import { DAMAGED } from './courier';
+
+function describe({ operation, pieces }: JournalEntry): string {
+  if (operation.kind === 'update') return pieces > 0 ? 'write' : 'set attributes';
+  return operation.kind === 'create' && operation.type === 'directory' ? 'mkdir' : operation.kind;
+}
+
+function explain(code: string): string {
+  if (code === DAMAGED) return 'Its unsent data is damaged on this computer’s disk, so it is held back.';
+  return `The server refused it: ${isFsErrorCode(code) ? new FsError(code).message : code}.`;
+}
+
+/** The entries that the server has refused. */
+export class Refusals {
+  private holds = 0;
+
+  constructor(private readonly store: Store) {}
+
+  list(): Refusal[] {
+    return this.store.journal.refused().map((entry) => ({
+      id: entry.id,
+      path: this.pathOf(entry.operation),
+      operation: describe(entry),
+      code: entry.refusal ?? '',
+      message: explain(entry.refusal ?? ''),
+    }));
+  }
+
+  /** Quotas are lifted and permissions mended without our hearing of it. */
+  retryAll(): void {
+    const { database, journal } = this.store;
+    if (this.holds > 0 || journal.countRefused() === 0) return;
+    database.transaction(() => journal.refused().forEach(({ id }) => journal.setRefusal(id, undefined)));
+  }
+
+  /** Nothing is retried while the work runs. */
+  async holding(work: () => Promise<void>): Promise<void> {
+    this.holds++;
+    await work().finally(() => this.holds--);
+  }
+
+  private pathOf(operation: Operation): string {
+    return this.store.tree.displayPath(operation.kind === 'remove' ? operation.from : operation.node);
+  }
+}

@@ -1,0 +1,221 @@
+import type { Ledger, Receipt } from '../../link/extension/change';
+import { nodeKey, slotKey } from '../../link/extension/claims';
+import { readReceipt, writeReceipt } from '../../link/extension/codec';
+import {
+  directoriesOf,
+  slotsOf,
+  subjectsOf,
+  type NodeId,
+  type Operation,
+  type Slot,
+} from '../../link/extension/operation';
+import { XdrReader, XdrWriter } from '../../rpc/xdr';
+import type { Database } from './database';
+import { fromJson, toJson } from './json';
+
+export interface JournalEntry {
+  /** Entries are sent in this order. Those put in front to settle a conflict count down from -1. */
+  id: number;
+  operation: Operation;
+  time: number;
+  bytes: number;
+  /** How many writes and truncations go with an update. */
+  pieces: number;
+  /** Set while the server may have the change. Such an entry must not be altered. */
+  token?: string;
+  /** The error code that the change was refused with. */
+  refusal?: string;
+}
+
+interface Row {
+  id: number;
+  operation: string;
+  time: number;
+  bytes: number;
+  pieces: number;
+  token: string | null;
+  refusal: string | null;
+}
+
+export interface JournalTotals {
+  entries: number;
+  unsent: number;
+  highest: number;
+  lowest: number;
+}
+
+const COLUMNS = 'id, operation, time, bytes, pieces, token, refusal';
+const MENTIONING = `SELECT ${COLUMNS} FROM mentions JOIN journal ON id = entry WHERE key = ?`;
+
+const insideKey = (directory: NodeId): string => `d${directory}`;
+
+function mentionsOf(operation: Operation): string[] {
+  return [
+    ...subjectsOf(operation).map(nodeKey),
+    ...directoriesOf(operation).map(insideKey),
+    ...slotsOf(operation).map(slotKey),
+  ];
+}
+
+function decode({ id, operation, time, bytes, pieces, token, refusal }: Row): JournalEntry {
+  return {
+    id,
+    operation: fromJson(operation),
+    time,
+    bytes,
+    pieces,
+    token: token ?? undefined,
+    refusal: refusal ?? undefined,
+  };
+}
+
+/** The changes that the server does not have yet. */
+export class Journal {
+  /** Hears, after the commit, of each entry that is added, altered or removed. */
+  onChange: (id: number) => void = () => undefined;
+
+  constructor(private readonly database: Database) {}
+
+  totals(): JournalTotals {
+    return this.database.get('SELECT * FROM totals') as JournalTotals;
+  }
+
+  append(operation: Operation, time = Date.now()): number {
+    return this.insert(this.totals().highest + 1, operation, time);
+  }
+
+  prepend(operation: Operation): number {
+    return this.insert(this.totals().lowest - 1, operation, 0);
+  }
+
+  rewrite(entry: JournalEntry, operation: Operation): void {
+    if (operation.kind !== 'update' || entry.operation.kind !== 'update') {
+      this.forgetMentions(entry);
+      this.noteMentions(entry.id, operation);
+    }
+    this.change(entry.id, 'UPDATE journal SET operation = ? WHERE id = ?', toJson(operation));
+  }
+
+  grow(id: number, bytes: number, pieces: number): void {
+    this.change(id, 'UPDATE journal SET bytes = bytes + ?, pieces = pieces + ? WHERE id = ?', bytes, pieces);
+  }
+
+  setToken(id: number, token: string | undefined): void {
+    this.change(id, 'UPDATE journal SET token = ?, receipt = NULL WHERE id = ?', token ?? null);
+  }
+
+  setRefusal(id: number, code: string | undefined): void {
+    this.change(id, 'UPDATE journal SET refusal = ? WHERE id = ?', code ?? null);
+  }
+
+  remove(entry: JournalEntry): void {
+    this.forgetMentions(entry);
+    this.change(entry.id, 'DELETE FROM journal WHERE id = ?');
+  }
+
+  find(id: number): JournalEntry | undefined {
+    return this.one(`SELECT ${COLUMNS} FROM journal WHERE id = ?`, id);
+  }
+
+  *after(id: number): Generator<JournalEntry> {
+    const sql = `SELECT ${COLUMNS} FROM journal WHERE id > ? ORDER BY id LIMIT 1`;
+    for (let entry; (entry = this.one(sql, id)); id = entry.id) yield entry;
+  }
+
+  hasUpTo(id: number): boolean {
+    return this.database.has('SELECT 1 FROM journal WHERE id <= ? LIMIT 1', id);
+  }
+
+  /** The last entry that has waited this long. One from the future counts too, since the clock was set back. */
+  lastOlderThan(milliseconds: number): number | undefined {
+    const sql = 'SELECT id FROM journal WHERE time NOT BETWEEN ? AND ? ORDER BY id DESC LIMIT 1';
+    return this.database.get<{ id: number }>(sql, Date.now() - milliseconds + 1, Date.now())?.id;
+  }
+
+  refused(): JournalEntry[] {
+    return this.database.all<Row>(`SELECT ${COLUMNS} FROM journal WHERE refusal IS NOT NULL ORDER BY id`).map(decode);
+  }
+
+  countRefused(): number {
+    return this.database.get<{ n: number }>('SELECT count(*) AS n FROM journal WHERE refusal IS NOT NULL')?.n ?? 0;
+  }
+
+  /** The entries that act on the node or replace it. */
+  about(node: NodeId): JournalEntry[] {
+    return this.mentioning(nodeKey(node));
+  }
+
+  lastAbout(node: NodeId): JournalEntry | undefined {
+    return this.one(`${MENTIONING} ORDER BY entry DESC LIMIT 1`, nodeKey(node));
+  }
+
+  /** The entries that add, remove or move a name in the directory. */
+  inside(directory: NodeId): JournalEntry[] {
+    return this.mentioning(insideKey(directory));
+  }
+
+  hasAbout(node: NodeId): boolean {
+    return this.mentions(nodeKey(node));
+  }
+
+  hasInside(directory: NodeId): boolean {
+    return this.mentions(insideKey(directory));
+  }
+
+  hasSlot(slot: Slot): boolean {
+    return this.mentions(slotKey(slot));
+  }
+
+  /** Keeps the receipts of entries that the client replays by itself. */
+  ledgerFor(entries: JournalEntry[]): Ledger {
+    const ids = new Map(entries.map(({ token, id }) => [token, id]));
+    return {
+      get: (token) => this.receipt(ids.get(token) ?? 0),
+      put: (token, receipt) => {
+        const bytes = writeReceipt(new XdrWriter(), receipt).toBuffer();
+        this.database.run('UPDATE journal SET receipt = ? WHERE id = ?', bytes, ids.get(token) ?? 0);
+      },
+    };
+  }
+
+  receipt(id: number): Receipt | undefined {
+    const bytes = this.database.get<{ receipt: Buffer | null }>(
+      'SELECT receipt FROM journal WHERE id = ?',
+      id,
+    )?.receipt;
+    return bytes ? readReceipt(new XdrReader(bytes)) : undefined;
+  }
+
+  private insert(id: number, operation: Operation, time: number): number {
+    this.change(id, 'INSERT INTO journal (operation, time, id) VALUES (?, ?, ?)', toJson(operation), time);
+    this.noteMentions(id, operation);
+    return id;
+  }
+
+  private change(id: number, sql: string, ...values: (string | number | null)[]): void {
+    this.database.run(sql, ...values, id);
+    this.database.afterCommit(() => this.onChange(id));
+  }
+
+  private noteMentions(id: number, operation: Operation): void {
+    for (const key of mentionsOf(operation)) this.database.run('INSERT OR IGNORE INTO mentions VALUES (?, ?)', key, id);
+  }
+
+  private forgetMentions({ id, operation }: JournalEntry): void {
+    for (const key of mentionsOf(operation))
+      this.database.run('DELETE FROM mentions WHERE key = ? AND entry = ?', key, id);
+  }
+
+  private mentions(key: string): boolean {
+    return this.database.has('SELECT 1 FROM mentions WHERE key = ? LIMIT 1', key);
+  }
+
+  private mentioning(key: string): JournalEntry[] {
+    return this.mentions(key) ? this.database.all<Row>(`${MENTIONING} ORDER BY entry`, key).map(decode) : [];
+  }
+
+  private one(sql: string, value: string | number): JournalEntry | undefined {
+    const row = this.database.get<Row>(sql, value);
+    return row && decode(row);
+  }
+}
