@@ -8,6 +8,11 @@ import type { Resolver } from './resolver';
 const FIRST_UNRESERVED_PORT = 1024;
 const THIS_MACHINE: Peer = { address: '127.0.0.1', port: 0 };
 
+/** A key proves more than a port does, so it stands in for one. */
+export function hasRightPort(grant: Grant, peer: Peer = THIS_MACHINE): boolean {
+  return !grant.reservedPort || peer.keyId !== undefined || peer.port < FIRST_UNRESERVED_PORT;
+}
+
 interface Connection {
   client: Client;
   grants: Map<Export, Promise<Grant | undefined>>;
@@ -49,9 +54,7 @@ export class Admission {
       if (!matches) continue;
       // The rule that could not be checked comes first, and may grant less than this one.
       if (isInDoubt) throw new FsError('JUKEBOX', 'the name service is not answering');
-      // A key proves more than a port does.
-      const isPortWrong = grant.reservedPort && peer.keyId === undefined && peer.port >= FIRST_UNRESERVED_PORT;
-      return isPortWrong ? { ...grant, access: 'none' } : grant;
+      return grant;
     }
     if (isInDoubt) throw new FsError('ACCES');
     return undefined;

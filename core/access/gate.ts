@@ -2,7 +2,7 @@ import { FsError, unless } from '../fs/errors';
 import type { Caller, Entry, ExportedPath, Handle, ListedEntry, Listing, ListRequest, Name } from '../fs/file-system';
 import type { Log } from '../fs/log';
 import { checkName, DOT, DOT_DOT, isDotName, isPlainName } from '../fs/names';
-import { Admission } from './admission';
+import { Admission, hasRightPort } from './admission';
 import { lookUpDots, nestedAt } from './boundaries';
 import { RelativeLinks } from './relative-links';
 import { systemResolver, type Resolver } from './resolver';
@@ -18,7 +18,7 @@ export interface GuardOptions {
 }
 
 /** `glance` is all that the root of a `noaccess` export allows. */
-export type Need = 'glance' | 'read' | 'write';
+type Need = 'glance' | 'read' | 'write';
 
 /** Decides whether a caller may use a handle, and which handles a path or a name gives them. */
 export class Gate {
@@ -36,7 +36,7 @@ export class Gate {
   async enter(caller: Caller, sealed: Handle, need: Need): Promise<Visit> {
     const { share, handle } = this.shares.open(sealed);
     const grant = await this.admission.grantFor(caller.peer, share.exported);
-    if (!grant) throw new FsError('ACCES');
+    if (!grant || !hasRightPort(grant, caller.peer)) throw new FsError('ACCES');
     const visit = new Visit(caller, share, grant, handle);
     if (grant.access === 'none' && !(need === 'glance' && visit.isAtRoot)) throw new FsError('ACCES');
     if (grant.access === 'read-only' && need === 'write') throw new FsError('ROFS');

@@ -16,7 +16,7 @@ import { checkUnprivileged } from './unprivileged';
 
 const MOUNT_TIMEOUT_MS = 10_000;
 
-export type UpstreamAddress = Endpoint & { mountPort?: number };
+type UpstreamAddress = Endpoint & { mountPort?: number };
 
 export type Source = { directory: string } | { exportsFile: string; upstream?: UpstreamAddress };
 

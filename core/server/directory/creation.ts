@@ -27,10 +27,10 @@ interface Recipe {
 }
 
 /** Anything but a regular file is found again by name, and by then another file may have been swapped in. */
-function isFresh(stats: BigIntStats, type: FileType): boolean {
+function isFresh(stats: BigIntStats, type: FileType, isGivenAway: boolean): boolean {
   const found = ownershipOf(stats);
   if (found.type !== type) return false;
-  if (process.geteuid?.() !== 0 || type === 'file') return true;
+  if (!isGivenAway || type === 'file') return true;
   const isClosed = type === 'symlink' || type === 'socket' || (found.mode & 0o777) === 0;
   return isClosed && (type === 'directory' || stats.nlink === 1n);
 }
@@ -64,7 +64,7 @@ async function createNew(volume: Volume, { caller, directory, name }: NewName, r
       const fd = await recipe.make(path);
       const pin = await (typeof fd === 'number' ? Pin.adopt(fd) : Pin.open(path));
       held.push(pin);
-      if (!isFresh(pin.stats, type)) throw new FsError('EXIST');
+      if (!isFresh(pin.stats, type, Boolean(ownership.uid))) throw new FsError('EXIST');
       try {
         await finish(pin, { ...attributes, ...ownership });
       } catch (error) {
