@@ -66,7 +66,8 @@ function splitWords(text: string, origin: Origin): string[] {
     if (text[at] === '(') {
       throw configError(origin, 'options need a closing bracket, then a space (a path with brackets needs quotes)');
     }
-    if (word.includes(UNDECODABLE) || /[^\P{Cc}\t]/u.test(word)) {
+    if (/[^\P{Cc}\t]/u.test(word)) throw configError(origin, `${quote(word)} has a control character in it`);
+    if (word.includes(UNDECODABLE)) {
       throw configError(
         origin,
         'this is not UTF-8 text. Save the file as UTF-8, or write such bytes in octal, like \\351',

@@ -1,3 +1,4 @@
+import { Locks } from '../extension/locks';
 import type { Pin } from './pin';
 
 function keyOf({ stats }: Pin): string {
@@ -6,23 +7,14 @@ function keyOf({ stats }: Pin): string {
 
 /** One change at a time per inode, so that a transition holds no other request's change. */
 export class InodeLocks {
-  private readonly last = new Map<string, Promise<void>>();
+  private readonly locks = new Locks();
 
-  /** Queues for all the inodes at once, which rules out deadlock. */
-  async hold<T>(pins: Pin[], action: () => Promise<T>): Promise<T> {
-    const keys = pins.map(keyOf);
-    const earlier = keys.flatMap((key) => this.last.get(key) ?? []);
-    let release!: () => void;
-    const turn = new Promise<void>((resolve) => (release = resolve));
-    for (const key of keys) this.last.set(key, turn);
-    try {
-      await Promise.all(earlier);
+  /** The pins' stats are fresh when the action starts. */
+  hold<T>(pins: Pin[], action: () => Promise<T>): Promise<T> {
+    return this.locks.exclusively(pins.map(keyOf), async () => {
       for (const pin of pins) await pin.refresh();
-      return await action();
-    } finally {
-      for (const key of keys) if (this.last.get(key) === turn) this.last.delete(key);
-      release();
-    }
+      return action();
+    });
   }
 }
 

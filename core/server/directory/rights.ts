@@ -13,6 +13,7 @@ import {
   type Actor,
   type Ownership,
 } from '../../fs/permissions';
+import { Recent } from '../../fs/recent';
 import type { Pin } from './pin';
 import { ownershipOf } from './stats';
 import { system } from './system';
@@ -33,7 +34,7 @@ function inodeKey(stats: BigIntStats): string {
 export class Rights {
   readonly isRoot: boolean;
   /** Who made the files that an unprivileged server could not give away, so that they can finish writing them. */
-  private readonly makers = new Map<string, number>();
+  private readonly makers = new Recent<string, number>(MAX_MAKERS);
 
   constructor(private readonly server: Identity) {
     this.isRoot = server.uid === 0;
@@ -147,13 +148,8 @@ export class Rights {
 
   noteMaker(caller: Identity, stats: BigIntStats): void {
     if (this.isRoot) return;
-    this.makers.delete(inodeKey(stats));
-    if (!this.restricted(caller)) return;
-    this.makers.set(inodeKey(stats), caller.uid);
-    for (const oldest of this.makers.keys()) {
-      if (this.makers.size <= MAX_MAKERS) break;
-      this.makers.delete(oldest);
-    }
+    if (this.restricted(caller)) this.makers.set(inodeKey(stats), caller.uid);
+    else this.makers.delete(inodeKey(stats));
   }
 
   private permittedMode(actor: Actor, file: Ownership, mode: number | undefined): number | undefined {
