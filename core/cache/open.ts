@@ -101,7 +101,12 @@ export async function openWorkspaceCache(given: CacheOptions): Promise<Workspace
 
   return {
     fs: live(store, parts, options.log),
-    connect: () => uplink.connect(),
+    async connect() {
+      await uplink.connect();
+      // Whatever happens to the link next, the top folder can be worked in.
+      const root = tree.get(ROOT);
+      if (root.listed === undefined) await metadata.listUnlessLarge(root);
+    },
     root() {
       const root = tree.find(ROOT);
       return root && localHandle(root);

@@ -15,5 +15,5 @@ export interface Remote {
   close(): void;
 }
 
-/** Rejects with a `UserError`: `unreachable`, `key`, `not-exported` or `denied`. */
+/** Rejects with a `UserError`: `unreachable`, `key`, `not-exported`, `denied` or `usage`. */
 export type Dial = () => Promise<Remote>;

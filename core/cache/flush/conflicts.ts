@@ -1,7 +1,6 @@
-import { unless } from '../../fs/errors';
 import type { Batch, ConflictReason } from '../../link/extension/change';
 import { subjectsOf, type NodeId, type Slot } from '../../link/extension/operation';
-import { GONE } from '../../link/extension/replay-context';
+import { attributesIfAlive } from '../../link/extension/replay-context';
 import type { ConflictKind } from '../api';
 import type { Base } from '../content/base';
 import { dropUnsentContent } from '../local/cancel';
@@ -51,10 +50,10 @@ export class ConflictHandler {
     });
   }
 
-  private async isGone({ fs, caller }: Connection, id: NodeId): Promise<boolean> {
+  private async isGone(connection: Connection, id: NodeId): Promise<boolean> {
     const node = this.store.tree.find(id);
     const handle = node && remoteHandle(node);
-    return handle !== undefined && (await unless(fs.getattr(caller, handle), ...GONE)) === undefined;
+    return handle !== undefined && !(await attributesIfAlive(connection, handle));
   }
 
   /** The directory and those of its ancestors that the server no longer has, nearest first. */

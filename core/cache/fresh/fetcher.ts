@@ -6,7 +6,7 @@ import { isPlainName } from '../../fs/names';
 import { Recent } from '../../fs/recent';
 import { nodeKey, slotKey } from '../../link/extension/claims';
 import type { NodeId, Slot } from '../../link/extension/operation';
-import { GONE } from '../../link/extension/replay-context';
+import { attributesIfAlive, GONE } from '../../link/extension/replay-context';
 import { remoteHandle } from '../store/node';
 import type { Store } from '../store/store';
 import type { Connection } from '../uplink/greeting';
@@ -43,9 +43,9 @@ export class Fetcher {
     return this.lookups.values().flatMap(({ slot }) => (slot.directory === directory ? [slot] : []));
   }
 
-  async attributes({ fs, caller }: Connection, id: NodeId): Promise<void> {
+  async attributes(connection: Connection, id: NodeId): Promise<void> {
     await this.once('attributes', id, async (handle, ticket) => {
-      const attributes = await unless(fs.getattr(caller, handle), ...GONE);
+      const attributes = await attributesIfAlive(connection, handle);
       const node = this.store.tree.find(id);
       if (!node || node.handle !== handle.toString('hex')) return false;
       if (attributes) this.absorber.attributes(node, attributes, ticket);

@@ -47,6 +47,11 @@ export class Metadata {
     if (this.store.tree.get(id).listed === undefined) throw new FsError('STALE');
   }
 
+  async listUnlessLarge({ id, large }: CachedNode): Promise<void> {
+    if (large) return;
+    await unless(this.uplink.prefer(undefined, (connection) => this.fetcher.listing(connection, id, true)));
+  }
+
   /** Afterwards the tree is right about this name, whether or not it exists. */
   async find(directory: CachedNode, name: ByteString, signal: Signal): Promise<CachedNode | undefined> {
     const { journal, tree } = this.store;

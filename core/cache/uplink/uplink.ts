@@ -45,6 +45,9 @@ export class Uplink {
 
   /** Rejects with a `UserError` if this attempt fails. */
   async connect(): Promise<void> {
+    // An attempt that is under way may have begun before the network came back.
+    await this.attempt?.catch(() => undefined);
+    if (this.closed) throw new UserError('unreachable', 'The workspace was closed.');
     if (this.connection) return;
     this.attempt ??= this.dial().finally(() => (this.attempt = undefined));
     return this.attempt;

@@ -14,7 +14,7 @@ import {
   type Outcome,
 } from './change';
 import type { Settings, Update } from './operation';
-import { isGone, isRefusal, knownFile, type ReplayContext } from './replay-context';
+import { attributesIfAlive, isGone, isRefusal, knownFile, type ReplayContext } from './replay-context';
 import { checksumOverwritten, CHUNK_BYTES, CHUNKS_IN_FLIGHT, isOwnUnfinishedWork } from './resume';
 
 const WRITE_ROUNDS = 3;
@@ -106,7 +106,8 @@ async function updateContent(
   const { fs, caller } = context;
   const file = knownFile(context, update.node);
   const { handle } = file;
-  const found = await fs.getattr(caller, handle);
+  const found = await attributesIfAlive(context, handle);
+  if (!found) return conflict('gone');
   if (!(await mayWrite(context, change, content, file, found))) return conflict('changed');
   const resumed = !hasVersion(found, file.version);
   try {
@@ -118,6 +119,7 @@ async function updateContent(
     return { status: 'refused', code: error.code, version: versionOf(await fs.getattr(caller, handle)) };
   }
   const { attributes, unapplied } = await finishContent(context, handle, update.settings);
+  if (attributes.nlink === 0) return conflict('gone');
   return { status: 'done', current: true, resumed, unapplied, file: { handle, attributes } };
 }
 

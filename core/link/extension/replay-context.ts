@@ -1,4 +1,6 @@
-import { FsError, isFsError } from '../../fs/errors';
+import type { Attributes } from '../../fs/attributes';
+import { FsError, isFsError, unless } from '../../fs/errors';
+import type { Handle } from '../../fs/file-system';
 import type { Endpoint } from '../../fs/transfer';
 import type { KnownFile, Ledger } from './change';
 import type { NodeId } from './operation';
@@ -24,6 +26,12 @@ export function knownFile({ known }: ReplayContext, node: NodeId): KnownFile {
 
 export function isGone(error: unknown): boolean {
   return isFsError(error, ...GONE);
+}
+
+/** Undefined if the file is gone. A server that still has a deleted file open answers for it, with no links. */
+export async function attributesIfAlive({ fs, caller }: Endpoint, file: Handle): Promise<Attributes | undefined> {
+  const attributes = await unless(fs.getattr(caller, file), ...GONE);
+  return attributes?.nlink === 0 ? undefined : attributes;
 }
 
 /** An answer from the server, as opposed to a failure that leaves the outcome open. */

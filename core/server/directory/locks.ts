@@ -1,4 +1,4 @@
-import { Locks } from '../extension/locks';
+import { Locks } from '../../fs/locks';
 import type { Pin } from './pin';
 
 function keyOf({ stats }: Pin): string {

@@ -10,7 +10,7 @@ import { CHUNK_BYTES } from '../../link/extension/resume';
 import { readHandle, statusOf, writeHandle } from '../../nfs/codec';
 import type { RpcProcedure, RpcProgram } from '../../rpc/server';
 import { XdrError, XdrWriter, type XdrReader } from '../../rpc/xdr';
-import { Locks } from './locks';
+import { Locks } from '../../fs/locks';
 import { answerPoll } from './poll';
 import { Sessions, type Session } from './sessions';
 import { watched } from './watched';
