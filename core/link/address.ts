@@ -2,6 +2,7 @@ import { isIPv6 } from 'node:net';
 import { domainToASCII } from 'node:url';
 import { UserError } from '../fs/user-error';
 import { MAX_MOUNT_PATH_BYTES, NFS_PORT } from '../nfs/protocol';
+import type { Endpoint } from '../rpc/tcp';
 
 /** Where a server proxy listens unless told otherwise. */
 export const DEFAULT_PORT = 20_490;
@@ -18,6 +19,8 @@ export interface WorkspaceAddress {
   path: string;
   /** Only for `nfs`. */
   mountPort?: number;
+  /** Further servers with the same files, to use when this one fails. They make the workspace read-only. */
+  replicas?: Endpoint[];
   /** Only for `ssh`. */
   user?: string;
 }
@@ -79,12 +82,23 @@ function parseMountPort(query: string, scheme: WorkspaceAddress['scheme']): numb
   return parsePort(port);
 }
 
+/** `HOST[:PORT]`, or several with commas between them. */
+function parseServers(list: string, scheme: WorkspaceAddress['scheme']): Endpoint & { replicas?: Endpoint[] } {
+  const parseOne = (text: string): Endpoint => {
+    const [, host, port] = /^(\[[^\]]*\]|[^:]*)(?::([^:]*))?$/s.exec(text) ?? [];
+    if (host === undefined) throw invalid('the host and port are garbled (an IPv6 address goes in brackets)');
+    return { host: parseHost(host), port: port ? parsePort(port) : defaultPorts[scheme] };
+  };
+  const [first = '', ...others] = list.split(',');
+  if (others.length === 0) return parseOne(first);
+  if (scheme === 'ssh') throw invalid('ssh:// takes one host, not a list of replicas');
+  return { ...parseOne(first), replicas: others.map(parseOne) };
+}
+
 function parseUrl(scheme: string, rest: string): WorkspaceAddress {
   if (!isScheme(scheme)) throw invalid(`${scheme}:// is not a kind of server that Gridmount knows`);
-  const parts = /^(?:([^/?]*)@)?(\[[^\]/]*\]|[^:/?]*)(?::([^:/?]*))?(\/[^?]*)?(?:\?(.*))?$/s.exec(rest);
-  if (!parts) throw invalid('the host and port are garbled (an IPv6 address goes in brackets)');
-  const [, user, host = '', port, path, query] = parts;
-  const address = { scheme, host: parseHost(host), port: port ? parsePort(port) : defaultPorts[scheme] };
+  const [, user, servers = '', path, query] = /^(?:([^/?]*)@)?([^/?]*)(\/[^?]*)?(?:\?(.*))?$/s.exec(rest) ?? [];
+  const address = { scheme, ...parseServers(servers, scheme) };
   if (path === undefined) throw invalid('it names no path on the server');
   return {
     ...address,
@@ -94,13 +108,13 @@ function parseUrl(scheme: string, rest: string): WorkspaceAddress {
   };
 }
 
-/** Also takes `HOST:/PATH`, which is how `mount` names an NFS export and has no escapes. Throws a `UserError`. */
+/** Also takes `HOST[,HOST…]:/PATH`, as `mount` names an NFS export, with no escapes. Throws a `UserError`. */
 export function parseWorkspaceUrl(text: string): WorkspaceAddress {
   // Mail and chat programs break long lines.
   const joined = text.trim().replace(/[\r\n]+[ \t]*/g, '');
   const [, scheme, rest = ''] = /^([a-z][a-z0-9+-]*):\/\/(.*)$/is.exec(joined) ?? [];
   if (scheme !== undefined) return parseUrl(scheme.toLowerCase(), rest);
-  const [, host, path = ''] = /^(\[[^\]]*\]|[^:/]+):(\/.*)$/s.exec(joined) ?? [];
-  if (host === undefined || isScheme(host)) throw invalid('it is neither a URL nor HOST:/PATH');
-  return { scheme: 'nfs', host: parseHost(host), port: NFS_PORT, path: parsePath(path) };
+  const [, hosts, path = ''] = /^((?:\[[^\]]*\]|[^:/[])+):(\/.*)$/s.exec(joined) ?? [];
+  if (hosts === undefined || isScheme(hosts)) throw invalid('it is neither a URL nor HOST:/PATH');
+  return { scheme: 'nfs', ...parseServers(hosts, 'nfs'), path: parsePath(path) };
 }

@@ -11,6 +11,7 @@ import { ANSWER_TIMEOUT_MS, connectTcp, describeEndpoint } from '../rpc/tcp';
 import type { WorkspaceAddress } from './address';
 import { explainGreetingFailure, explainMountFailure, explainRootFailure, stalledError } from './dial-errors';
 import type { Remote } from './remote';
+import { dialReplicas } from './replicas';
 import { connectSecure } from './secure';
 
 /** Longer than the other steps get: the server is known to be there, and may have to mount the path itself first. */
@@ -62,6 +63,16 @@ export async function dial(
   address: WorkspaceAddress,
   { key, identity }: { key?: Buffer; identity: Identity },
 ): Promise<Remote> {
+  if (address.replicas) {
+    const servers = [address, ...address.replicas];
+    return dialReplicas(
+      servers.map(
+        ({ host, port }) =>
+          () =>
+            dial({ ...address, host, port, replicas: undefined }, { key, identity }),
+      ),
+    );
+  }
   if (address.scheme === 'ssh') {
     throw new UserError(
       'usage',

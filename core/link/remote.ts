@@ -5,6 +5,8 @@ import type { RpcChannel } from '../rpc/channel';
 export interface Remote {
   fs: FileSystem;
   root: Handle;
+  /** Nothing may be changed, whatever the server would allow. */
+  readOnly?: boolean;
   /** The channel under `fs`, for NULL calls and the extension program. */
   channel: RpcChannel;
   /** Bytes that have crossed so far. Growth of `received` shows that a slow link is alive. */

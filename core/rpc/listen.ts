@@ -26,7 +26,7 @@ export interface Listener {
 }
 
 /** A socket that listens on both families shows IPv4 clients as `::ffff:a.b.c.d`. */
-function plainAddress(address: string): string {
+export function plainAddress(address: string): string {
   return address.replace(/^::ffff:(?=\d+\.)/i, '');
 }
 
@@ -48,7 +48,7 @@ async function accept(socket: Socket, { server, secure, log }: ListenOptions): P
   }
 }
 
-function explainListenFailure(error: unknown, { host, port }: ListenOptions): UserError {
+export function explainListenFailure(error: unknown, { host, port }: Pick<ListenOptions, 'host' | 'port'>): UserError {
   const place = host === undefined ? `port ${port}` : describeEndpoint({ host, port });
   const fail = (kind: 'busy' | 'config', why: string): UserError =>
     new UserError(kind, `Cannot listen on ${place}: ${why}.`, { cause: error });

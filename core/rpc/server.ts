@@ -62,7 +62,7 @@ export class RpcServer {
   }
 
   /** Throws `XdrError` if the message is not a call. */
-  private prepare(message: Buffer, peer: Peer): PreparedCall {
+  prepare(message: Buffer, peer: Peer): PreparedCall {
     const call = decodeCall(message);
     if (call instanceof XdrWriter) return answerWith(call);
     const procedure = this.find(call);
@@ -91,6 +91,11 @@ export class RpcServer {
   }
 
   private async run(procedure: RpcProcedure, call: CallMessage, caller: Caller): Promise<XdrWriter> {
+    const { program, version } = call;
+    this.log.debug(
+      { address: caller.peer?.address, uid: caller.uid, program, version, procedure: call.procedure },
+      'A call',
+    );
     try {
       const results = new XdrWriter();
       await procedure.run({ caller }, new XdrReader(call.args), results);

@@ -3,7 +3,7 @@ import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf, systemCode } from '../fs/errors';
+import { isFsError, messageOf, systemCode } from '../fs/errors';
 import { UserError } from '../fs/user-error';
 import { withDeadline } from './deadline';
 
@@ -17,7 +17,7 @@ export const ANSWER_TIMEOUT_MS = 5000;
 
 export const SOCKET_OPTIONS = { noDelay: true, keepAlive: true, keepAliveInitialDelay: 30_000 } as const;
 
-const NEXT_ADDRESS_DELAY_MS = 250;
+export const NEXT_ADDRESS_DELAY_MS = 250;
 /** The range that Linux's own NFS client takes its ports from. */
 const RESERVED_PORTS = { first: 665, count: 359 };
 
@@ -33,10 +33,11 @@ export function noAnswerError(endpoint: Endpoint): UserError {
   );
 }
 
-function explainConnectFailure(error: unknown, endpoint: Endpoint): UserError {
-  if (error instanceof UserError) return error;
+export function explainConnectFailure(error: unknown, endpoint: Endpoint): UserError {
   const causes: unknown[] = error instanceof AggregateError ? error.errors : [error];
-  const codes = causes.map(systemCode);
+  const explained = causes.find((cause) => cause instanceof UserError);
+  if (explained) return explained;
+  const codes = causes.map((cause) => systemCode(isFsError(cause) ? cause.cause : cause));
   const place = describeEndpoint(endpoint);
   const fail = (message: string): UserError => new UserError('unreachable', message, { cause: error });
   if (codes.includes('ECONNREFUSED')) {
@@ -62,18 +63,22 @@ async function open({ host, port }: Endpoint, abandoned: AbortSignal, localPort?
 }
 
 /** Falls back to an ordinary port, which many exports accept, where no reserved one can be had. */
-async function openFromReservedPort(endpoint: Endpoint, abandoned: AbortSignal): Promise<Socket> {
+export async function withReservedPort<T>(openFrom: (localPort?: number) => Promise<T>): Promise<T> {
   const start = randomInt(RESERVED_PORTS.count);
-  for (let tried = 0; tried < RESERVED_PORTS.count; tried++) {
+  for (let tried = 0; tried < RESERVED_PORTS.count && process.geteuid?.() === 0; tried++) {
     try {
-      return await open(endpoint, abandoned, RESERVED_PORTS.first + ((start + tried) % RESERVED_PORTS.count));
+      return await openFrom(RESERVED_PORTS.first + ((start + tried) % RESERVED_PORTS.count));
     } catch (error) {
       const code = systemCode(error);
       if (code === 'EACCES' || code === 'EPERM') break;
       if (code !== 'EADDRINUSE' && code !== 'EADDRNOTAVAIL') throw error;
     }
   }
-  return open(endpoint, abandoned);
+  return openFrom();
+}
+
+function openFromReservedPort(endpoint: Endpoint, abandoned: AbortSignal): Promise<Socket> {
+  return withReservedPort((localPort) => open(endpoint, abandoned, localPort));
 }
 
 /** Node's own race between addresses gives up on each after 250 ms, which is too soon for a distant server. */
@@ -95,7 +100,7 @@ async function openAnyAddress({ host, port }: Endpoint, openOne: typeof open, ra
  * exports demand.
  */
 export async function connectTcp(endpoint: Endpoint, { reservedPort }: { reservedPort: boolean }): Promise<Socket> {
-  const openOne = reservedPort && process.geteuid?.() === 0 ? openFromReservedPort : open;
+  const openOne = reservedPort ? openFromReservedPort : open;
   const race = new AbortController();
   try {
     return await withDeadline(openAnyAddress(endpoint, openOne, race), ANSWER_TIMEOUT_MS, () =>
