@@ -1,6 +1,7 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { app, dialog } from 'electron';
+import { createLog } from '../core/agent/logging';
 import { toFailure } from '../core/agent/messages';
 import { gridmountPaths } from '../core/agent/paths';
 import { AgentLink } from './agent-link';
@@ -60,8 +61,9 @@ function assemble(): void {
 }
 
 async function main(): Promise<void> {
+  const paths = gridmountPaths();
   // The lock that keeps the app single lives here too, so each GRIDMOUNT_HOME can have an app of its own.
-  const userData = join(gridmountPaths().state, 'desktop');
+  const userData = join(paths.state, 'desktop');
   mkdirSync(userData, { recursive: true, mode: 0o700 });
   app.setPath('userData', userData);
 
@@ -69,6 +71,9 @@ async function main(): Promise<void> {
     console.log('Gridmount is already running, and has raised its window.');
     return app.exit(0);
   }
+  // Electron's own answer is a box with a stack trace, which also holds up a quit until someone closes it.
+  const log = createLog(paths.log);
+  process.on('uncaughtException', (error) => log.error({ error }, 'The app hit an unexpected error'));
   declarePageScheme();
   await app.whenReady();
   assemble();

@@ -22,7 +22,7 @@ export function showTray(store: AppStore, commands: TrayCommands): void {
   const tray = new Tray(imageOf(shownIcon));
 
   function redraw(): void {
-    if (resting) return;
+    if (resting || tray.isDestroyed()) return;
     const { icon, text } = summarise(store.getState());
     const menu = trayMenu(store.getState(), commands);
     const menuText = JSON.stringify(menu);

@@ -41,7 +41,7 @@ export class MainWindow {
       window.hide();
     });
     window.webContents.on('render-process-gone', (_event, { reason }) => {
-      if (reason !== 'launch-failed') window.webContents.reload();
+      if (reason !== 'launch-failed' && !window.isDestroyed()) window.webContents.reload();
     });
     store.subscribe(() => this.sendState());
     void window.loadURL(PAGE_URL);
@@ -56,6 +56,7 @@ export class MainWindow {
   }
 
   raise(view?: View): void {
+    if (this.window.isDestroyed()) return;
     if (view) this.store.setState({ view });
     if (this.window.isMinimized()) this.window.restore();
     this.window.show();

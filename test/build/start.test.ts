@@ -1,6 +1,6 @@
 import { existsSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { testElectron } from '../../build/setup/test-electron';
 import { cloneProject } from '../support/desktop-clone';
 import { testSession } from '../support/desktop-session';
@@ -8,6 +8,9 @@ import { type Client, testClient } from '../support/gridmount';
 import { bashIn, type Running, start } from '../support/gridmount-shell';
 import { scratch } from '../support/scratch';
 import { waitFor } from '../support/wait';
+
+// Each test builds a clone before it can begin.
+vi.setConfig({ testTimeout: 150_000 });
 
 const BYTES = 20_000_000;
 
@@ -29,7 +32,7 @@ function npmStart(client: Client, env = {}): Running {
 }
 
 async function untilPrinted(npm: Running, pattern: RegExp) {
-  await expect.poll(npm.output, { timeout: 50_000 }).toMatch(pattern);
+  await expect.poll(npm.output, { timeout: 100_000 }).toMatch(pattern);
   return pattern.exec(npm.output())![1];
 }
 

@@ -13,6 +13,8 @@ async function mountedInApp() {
   const folder = await client.add('lab', remote);
   await button(card(app.page, 'lab'), 'Mount').click();
   await untilState(app.page, 'lab', 'Up to date');
+  // Only a folder that is in the cache takes new files while the link is down.
+  await client.shell('ls', folder);
   return {
     ...app,
     client,

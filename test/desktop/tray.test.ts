@@ -23,6 +23,7 @@ test('the real tray menu mounts, opens, shows what is pending, unmounts and quit
   await tray.click('Open folder');
   await expect.poll(opened).toEqual([folder]);
 
+  await client.shell('ls', folder);
   remote.link.cut();
   await client.shell('echo results > paper.txt', folder);
   await expect.poll(async () => (await tray.labels()).join('\n')).toMatch(/^lab — Offline\n\d+ changes? .*to send$/m);

@@ -63,6 +63,21 @@ test('an agent that cannot start, is killed or is told to quit is a normal state
   await untilState(page, 'Demo', 'Up to date');
 });
 
+test('a killed app leaves the mount working, and the next launch takes over', async () => {
+  const { client, launch } = await bareSession();
+  const first = await launch();
+  await button(first.page, 'Try the demo').click();
+  await untilState(first.page, 'Demo', 'Up to date');
+  const { agentPid, workspaces } = await client.status();
+  // Were the agent to keep Chromium's descriptors, the lock's socket among them, the next launch would wait on it.
+  expect(await client.shell(`ls -l /proc/${agentPid}/fd`)).not.toMatch(/\.pak|\/desktop\//);
+  await first.kill();
+  expect(await client.shell('cat README.md', workspaces[0].mountPoint)).toContain('demo workspace');
+
+  await untilState((await launch()).page, 'Demo', 'Up to date');
+  expect(client.agentPids()).toEqual([agentPid]);
+});
+
 test('the page has no Node, no inline script and no way out, and its requests are checked', async () => {
   const { launch } = await bareSession();
   const { electron, page } = await launch();

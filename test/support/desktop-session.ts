@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import type { Page } from 'playwright-core';
-import { onTestFinished } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 import { inProject } from '../../build/project';
 import { startDesktop } from './desktop';
 import { launchApp } from './desktop-app';
@@ -12,6 +12,7 @@ export async function testSession(options?: Parameters<typeof startDesktop>[0]) 
   const desktop = await startDesktop(options);
   onTestFinished(() => desktop.close());
   const client = testClient({ env: desktop.env });
+  onTestFinished(() => expect(client.log()).not.toContain('The app hit an unexpected error'));
   async function launch(switches?: string[]) {
     const app = await launchApp(desktop, client.home, switches);
     onTestFinished(() => app.kill());
