@@ -1,13 +1,8 @@
-import { Guard } from '../access/guard';
 import type { Log } from '../fs/log';
 import { acceptSecure } from '../link/secure';
-import { mountProgram } from '../nfs/mount-server';
-import { nfsProgram } from '../nfs/server';
 import { listen } from '../rpc/listen';
-import { RpcServer } from '../rpc/server';
-import { createExtension } from './extension/program';
-import { loadHandleSecret } from './handle-secret';
-import { openSource, type Source } from './sources';
+import { assembleServer } from './assemble';
+import type { Source } from './sources';
 
 export const LOOPBACK = '127.0.0.1';
 
@@ -30,16 +25,13 @@ export interface ServerProxy {
 
 /** Serves NFS, MOUNT and the extension program on one port. Rejects with a `UserError`. */
 export async function startServerProxy(options: ServerProxyOptions): Promise<ServerProxy> {
-  const { keys, stateDirectory, log } = options;
-  const secret = await loadHandleSecret(stateDirectory);
-  const source = await openSource(options.source, keys !== 'none', { stateDirectory, log });
+  const { keys, log } = options;
+  const assembly = await assembleServer({ ...options, isAuthenticated: keys !== 'none' });
   try {
-    const guard = new Guard({ exports: source.exports, secret, log });
-    const extension = createExtension(guard, stateDirectory, log);
     const listener = await listen({
       host: options.host ?? (keys === 'none' ? LOOPBACK : undefined),
       port: options.port,
-      server: new RpcServer([nfsProgram(extension.fs, log), mountProgram(guard), extension.program], log),
+      server: assembly.server,
       secure: keys === 'none' ? undefined : (socket) => acceptSecure(socket, () => keys),
       log,
     });
@@ -47,12 +39,11 @@ export async function startServerProxy(options: ServerProxyOptions): Promise<Ser
       port: listener.port,
       async close() {
         await listener.close();
-        extension.close();
-        await source.close();
+        await assembly.close();
       },
     };
   } catch (error) {
-    await source.close();
+    await assembly.close();
     throw error;
   }
 }
