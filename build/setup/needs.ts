@@ -42,6 +42,8 @@ export const testNeeds: Need[] = [
   { package: 'libnfs-utils', program: 'nfs-ls' },
 
   // Programs that work in the mounts
+  { package: 'diffutils', program: 'cmp' },
+  { package: 'perl', program: 'perl' },
   { package: 'git', program: 'git' },
   { package: 'rsync', program: 'rsync' },
   { package: 'sqlite3', program: 'sqlite3' },
