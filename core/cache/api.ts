@@ -1,4 +1,4 @@
-import type { Handle, Identity } from '../fs/file-system';
+import type { Handle, Identity, Name } from '../fs/file-system';
 import type { LiveFileSystem } from '../fs/live';
 import type { Log } from '../fs/log';
 import type { FailureKind } from '../fs/user-error';
@@ -14,7 +14,11 @@ export interface CacheOptions {
   owner: Identity;
   /** The cap on file contents, cached and unsent together. */
   cacheBytes: number;
+  /** False keeps attributes and names, but no content that the server has. */
+  keepsData?: boolean;
   writeThrough: boolean;
+  /** Absent for no limit. */
+  uploadBytesPerSecond?: number;
   pollSeconds: number;
   /** How long a call that needs the server waits for it. */
   offlineWaitSeconds: number;
@@ -57,7 +61,38 @@ export interface CacheStatus {
   conflicts: number;
   refused: number;
   cacheBytes: number;
+  /** Calls to the server, other than polls and heartbeats. */
   linkRequests: number;
+}
+
+/** Byte counts since the cache was opened. */
+export interface CacheMeters {
+  sent: number;
+  received: number;
+  /** What programs read and what of it was answered with no wait for the server. */
+  read: number;
+  readFromCache: number;
+}
+
+export interface QueuedChange {
+  id: number;
+  path: string;
+  operation: string;
+  bytes: number;
+  /** Absent unless it is on its way now. */
+  sentBytes?: number;
+}
+
+/** A change that has reached the server, or one that somebody else made there. `path` costs a little to ask for. */
+export type Activity = { path(): string } & ({ kind: 'sent'; operation: string; bytes: number } | { kind: 'changed' });
+
+export interface NodeDescription {
+  /** The server's handle, once there is one. */
+  remote?: Handle;
+  /** It was created through this cache. */
+  madeHere: boolean;
+  /** One of its names, with the local handle of the directory. */
+  place?: { directory: Handle; name: Name };
 }
 
 /** A workspace's client proxy. Methods that a person's command leads to reject with a `UserError`. */
@@ -84,6 +119,19 @@ export interface WorkspaceCache {
   pin(path: string): Promise<void>;
   unpin(path: string): Promise<void>;
   pins(): string[];
+  meters(): CacheMeters;
+  /** The first changes in line. */
+  queue(limit: number): QueuedChange[];
+  /** The listener runs at once, and must be quick. Returns the function that unsubscribes. */
+  onActivity(listener: (activity: Activity) => void): () => void;
+  /** While paused, changes are sent only for `sync`, for write-through, and to make room in a full cache. */
+  pauseUploads(paused: boolean): void;
+  /** Drops cached content, but for what is pinned or needed by unsent work. */
+  clear(): void;
+  /** Throws like any call with a bad handle. */
+  describe(local: Handle): NodeDescription;
+  /** Knows only what is cached. */
+  localHandleOf(remote: Handle): Handle | undefined;
   /** Makes the journal durable and stops. Unsent work stays for next time. */
   close(): Promise<void>;
 }

@@ -16,6 +16,7 @@ import { Flusher } from './flush/flusher';
 import { Refusals } from './flush/refusals';
 import { Rehome } from './flush/rehome';
 import { Settler } from './flush/settler';
+import { Throttle } from './flush/throttle';
 import { writeBack, WriteThrough } from './flush/write-through';
 import { Absorber } from './fresh/absorber';
 import { Fetcher } from './fresh/fetcher';
@@ -47,6 +48,7 @@ export interface Parts {
   space: Space;
   lifetime: Lifetime;
   flusher: Flusher;
+  throttle: Throttle;
   drain: Drain;
   refusals: Refusals;
   discarder: Discarder;
@@ -55,7 +57,7 @@ export interface Parts {
 }
 
 export function assemble(store: Store, options: CacheOptions): Parts {
-  const { cacheBytes: capBytes, log, owner, writeThrough } = options;
+  const { cacheBytes: capBytes, keepsData = true, log, owner, writeThrough } = options;
   const uplink = new Uplink(options, {
     client: store.facts.get('client') ?? '',
     run: randomBytes(ID_BYTES).toString('hex'),
@@ -76,16 +78,18 @@ export function assemble(store: Store, options: CacheOptions): Parts {
     if (node.nlink === 0) return lifetime.isOpen(id);
     return (store.journal.hasAbout(id) && node.size <= capBytes / 4) || pins.covers(id);
   };
-  const space = new Space(store, { capBytes, isProtected, sendSome: (...wait) => drain.some(...wait) });
-  const base = new Base(store, { uplink, trust, absorber, space });
+  const space = new Space(store, { capBytes, keepsData, isProtected, sendSome: (...wait) => drain.some(...wait) });
+  const base = new Base(store, { uplink, trust, absorber, space }, keepsData);
   const reader = new Reader(store, base, uplink, capBytes);
   const pins: Pins = new Pins(store, { metadata, base, uplink, log }, capBytes);
 
   const rehome = new Rehome(store, absorber, notices);
-  const settler = new Settler(store, { trust, absorber, lifetime, base, space });
+  const settler = new Settler(store, { trust, absorber, notices, lifetime, base, space });
+  const throttle = new Throttle(uplink, options.uploadBytesPerSecond);
   const courier = new Courier(store, {
     trust,
     settler,
+    throttle,
     conflicts: new ConflictHandler(store, { rehome, lifetime, base }),
   });
   const flusher = new Flusher(store, uplink, courier, log);
@@ -109,6 +113,6 @@ export function assemble(store: Store, options: CacheOptions): Parts {
   const resolver = new ConflictResolver(store, { fs, owner, metadata, absorber });
   return {
     ...{ fs, uplink, trust, notices, metadata, poller, rechecker, reader, space, lifetime },
-    ...{ flusher, drain, refusals, discarder, resolver, pins },
+    ...{ flusher, throttle, drain, refusals, discarder, resolver, pins },
   };
 }

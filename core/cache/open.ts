@@ -6,9 +6,10 @@ import type { Log } from '../fs/log';
 import { UserError } from '../fs/user-error';
 import { ID_BYTES } from '../link/extension/protocol';
 import { saveElsewhere } from './actions/save-elsewhere';
-import type { CacheOptions, CacheStatus, Conflict, WorkspaceCache } from './api';
+import type { CacheOptions, CacheStatus, WorkspaceCache } from './api';
 import { assemble, type Parts } from './assemble';
 import { recoverTornTail } from './content/torn-tail';
+import { conflictsOf, descriptionOf, metersOf, queueOf, statusOf } from './reports';
 import { openOrSetAside } from './store/damage';
 import type { JournalEntry } from './store/journal';
 import { localHandle, ROOT } from './store/node';
@@ -52,27 +53,6 @@ function live({ tree }: Store, { fs, lifetime, metadata, notices, poller }: Part
       };
     },
   };
-}
-
-function statusOf({ conflicts, journal }: Store, { space, uplink }: Parts): CacheStatus {
-  const { entries, unsent } = journal.totals();
-  return {
-    link: uplink.state,
-    linkError: uplink.error && { kind: uplink.error.kind, message: uplink.error.message },
-    pendingOperations: entries,
-    pendingBytes: unsent,
-    conflicts: conflicts.count(),
-    refused: journal.countRefused(),
-    cacheBytes: space.used(),
-    linkRequests: uplink.requests,
-  };
-}
-
-function conflictsOf({ conflicts, tree }: Store): Conflict[] {
-  return conflicts.all().map(({ id, kind, path, copy, message, time }) => {
-    const copyPath = copy !== undefined && tree.nameOf(copy) ? tree.displayPath(copy) : undefined;
-    return { id, kind, path, copyPath, message, time };
-  });
 }
 
 /** Opens a workspace's cache and journal, or starts them. It does not connect. */
@@ -133,6 +113,16 @@ export async function openWorkspaceCache(given: CacheOptions): Promise<Workspace
     pin: (path) => pins.pin(path),
     unpin: (path) => pins.unpin(path),
     pins: () => pins.paths(),
+    meters: () => metersOf(parts),
+    queue: (limit) => queueOf(store, parts, limit),
+    onActivity: (listener) => parts.notices.onActivity(listener),
+    pauseUploads: (paused) => flusher.setPaused(paused),
+    clear: () => parts.space.clear(),
+    describe: (local) => descriptionOf(store, local),
+    localHandleOf(remote) {
+      const node = tree.byRemoteHandle(remote);
+      return node && localHandle(node);
+    },
     close() {
       closing ??= (async () => {
         uplink.close();

@@ -60,6 +60,10 @@ export class Pulse {
 export class SharedWork<K, T> {
   private readonly running = new Map<K, Promise<T>>();
 
+  has(key: K): boolean {
+    return this.running.has(key);
+  }
+
   join(key: K, start: () => Promise<T>): Promise<T> {
     let work = this.running.get(key);
     if (!work) {

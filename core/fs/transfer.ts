@@ -10,13 +10,19 @@ export interface Endpoint {
   maxWrite: number;
 }
 
-/** Shorter than `length` only at the end of the file. `attributes` has those of every reply that carried them. */
+export interface Fetched {
+  /** Shorter than asked for only at the end of the file. */
+  data: Buffer;
+  /** Those of every reply that carried them. */
+  attributes: Attributes[];
+}
+
 export async function readFully(
   { fs, caller, maxRead }: Endpoint,
   file: Handle,
   offset: number,
   length: number,
-): Promise<{ data: Buffer; attributes: Attributes[] }> {
+): Promise<Fetched> {
   const parts: Buffer[] = [];
   const attributes: Attributes[] = [];
   for (let have = 0; have < length;) {

@@ -4,6 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { FsError } from '../../core/fs/errors';
 import { EXTENSION_PROGRAM, Procedure } from '../../core/link/extension/protocol';
 import type { Remote } from '../../core/link/remote';
+import { NfsClient } from '../../core/nfs/client';
 import type { RpcRequest } from '../../core/rpc/channel';
 import { type Laptop, MiB, serverKinds, type Site, testSite } from './rig';
 
@@ -39,7 +40,7 @@ async function laptopWith(site: Site, interfere: Interference) {
       remote.close();
       throw new FsError('UNREACHABLE');
     };
-    return { ...remote, channel: { call } };
+    return { ...remote, channel: { call }, fs: new NfsClient({ call }) };
   };
   await laptop.reopen();
   await laptop.cache.connect();

@@ -1,8 +1,9 @@
 import type { Attributes } from '../../fs/attributes';
 import { forEachConcurrently, SharedWork } from '../../fs/concurrency';
 import { FsError } from '../../fs/errors';
-import { readFully } from '../../fs/transfer';
-import { hasVersion } from '../../link/extension/change';
+import type { Handle } from '../../fs/file-system';
+import { readFully, type Fetched } from '../../fs/transfer';
+import { hasVersion, type Extent } from '../../link/extension/change';
 import type { NodeId } from '../../link/extension/operation';
 import type { Absorber } from '../fresh/absorber';
 import type { Ticket, Trust } from '../fresh/trust';
@@ -15,6 +16,13 @@ import type { Space } from './space';
 
 const FETCHES_IN_FLIGHT = 16;
 
+/** Gives undefined if the block has to be read by itself after all. */
+export type Source = () => Promise<Fetched | undefined>;
+
+function readRange(connection: Connection, file: Handle, { offset, length }: Extent): Promise<Fetched> {
+  return readFully(connection, file, offset, length);
+}
+
 /** The server's content of a file, which unsent changes lie over: from the cache, or fetched into it. */
 export class Base {
   /** Files whose blocks are being brought up to an upload. A fetched block could be from before it. */
@@ -24,6 +32,7 @@ export class Base {
   constructor(
     private readonly store: Store,
     private readonly parts: { uplink: Uplink; trust: Trust; absorber: Absorber; space: Space },
+    readonly keepsData: boolean,
   ) {}
 
   /** How much of it still shows. */
@@ -45,35 +54,62 @@ export class Base {
     return this.missing(node).next().done === true;
   }
 
-  async block(node: CachedNode, number: number, signal: AbortSignal | undefined): Promise<Buffer> {
-    const cached = this.store.blocks.read({ node: node.id, number });
-    return cached ?? this.parts.uplink.need(signal, (connection) => this.fetch(connection, node.id, number));
+  /** The range lies inside one block. The answer is short at a hole, or if the file has shrunk. */
+  cached(node: NodeId, { offset, length }: Extent): Buffer | undefined {
+    const block = this.store.blocks.read({ node, number: Math.floor(offset / BLOCK_BYTES) });
+    return block?.subarray(offset % BLOCK_BYTES, (offset % BLOCK_BYTES) + length);
   }
 
-  fetchAll(connection: Connection, node: CachedNode): Promise<void> {
-    return forEachConcurrently(this.missing(node), FETCHES_IN_FLIGHT, async (number) => {
+  /** The same, from the server. */
+  fetched(node: NodeId, range: Extent, signal: AbortSignal | undefined): Promise<Buffer> {
+    return this.parts.uplink.need(signal, async (connection) => {
+      if (!this.keepsData) return this.download(connection, this.store.tree.get(node), range);
+      const block = await this.fetch(connection, node, Math.floor(range.offset / BLOCK_BYTES));
+      return block.subarray(range.offset % BLOCK_BYTES, (range.offset % BLOCK_BYTES) + range.length);
+    });
+  }
+
+  async fetchAll(connection: Connection, node: CachedNode): Promise<void> {
+    if (!this.keepsData) return;
+    await forEachConcurrently(this.missing(node), FETCHES_IN_FLIGHT, async (number) => {
       await this.fetch(connection, node.id, number);
     });
   }
 
-  async fetch(connection: Connection, id: NodeId, number: number): Promise<Buffer> {
+  /** One fetch serves everyone who wants the block. `source` is for a block that comes in bulk with others. */
+  async fetch(connection: Connection, id: NodeId, number: number, source?: Source): Promise<Buffer> {
     const node = this.store.tree.get(id);
-    const handle = remoteHandle(node);
-    if (!handle) throw new FsError('STALE');
+    const block = { offset: number * BLOCK_BYTES, length: BLOCK_BYTES };
     return this.fetches.join(`${id} ${node.generation} ${number}`, () =>
-      this.parts.trust.ask(async (ticket) => {
-        const { data, attributes } = await readFully(connection, handle, number * BLOCK_BYTES, BLOCK_BYTES);
-        const seen = attributes.length > 0 ? attributes : [await connection.fs.getattr(connection.caller, handle)];
-        if (this.accept(node, seen, data.length + number * BLOCK_BYTES, number, ticket)) {
-          this.parts.space.keep({ node: id, number }, data);
-        }
-        return data;
-      }),
+      this.download(connection, node, block, source),
     );
   }
 
+  isFetching({ id, generation }: CachedNode, number: number): boolean {
+    return this.fetches.has(`${id} ${generation} ${number}`);
+  }
+
+  private async download(connection: Connection, node: CachedNode, range: Extent, source?: Source): Promise<Buffer> {
+    const handle = remoteHandle(node);
+    if (!handle) throw new FsError('STALE');
+    return this.parts.trust.ask(async (ticket) => {
+      const { data, attributes } = (await source?.()) ?? (await readRange(connection, handle, range));
+      const seen = attributes.length > 0 ? attributes : [await connection.fs.getattr(connection.caller, handle)];
+      if (this.accept(node, seen, range, data.length, ticket) && range.length === BLOCK_BYTES) {
+        this.parts.space.keep({ node: node.id, number: range.offset / BLOCK_BYTES }, data);
+      }
+      return data;
+    });
+  }
+
   /** Whether a fetched block may be stored. Throws where even handing it to the reader would mix two versions. */
-  private accept(asked: CachedNode, seen: Attributes[], end: number, number: number, ticket: Ticket): boolean {
+  private accept(
+    asked: CachedNode,
+    seen: Attributes[],
+    { offset, length }: Extent,
+    got: number,
+    ticket: Ticket,
+  ): boolean {
     const { journal, pieces, tree } = this.store;
     const latest = seen.at(-1) as Attributes;
     let node = tree.get(asked.id);
@@ -85,7 +121,7 @@ export class Base {
       node = this.parts.absorber.attributes(node, latest, ticket);
     }
     // The file grew as the server read it, so the data is behind the size.
-    if (end < Math.min(Number(latest.size), (number + 1) * BLOCK_BYTES)) throw new FsError('JUKEBOX');
+    if (got < Math.min(Number(latest.size) - offset, length)) throw new FsError('JUKEBOX');
     return !this.frozen.has(node.id) && seen.every((attributes) => hasVersion(attributes, node.version));
   }
 }

@@ -20,6 +20,8 @@ interface Stream {
 
 /** Reads a file as local programs see it: unsent writes over the server's content. */
 export class Reader {
+  bytesRead = 0;
+  bytesWaitedFor = 0;
   private readonly streams = new Recent<NodeId, Stream>(64);
   private readingAhead = 0;
 
@@ -43,12 +45,14 @@ export class Reader {
     pieces.fill(overlay, offset, data, salvage ? (piece) => pieces.readUnchecked(piece) : undefined);
     const gaps = overlay.gaps(offset, Math.min(end, this.base.visibleBytes(node)));
     const copies = [...cutExtents(gaps, BLOCK_BYTES)].map(async (gap) => {
-      const block = await this.base.block(node, Math.floor(gap.offset / BLOCK_BYTES), signal);
-      const start = gap.offset % BLOCK_BYTES;
-      data.set(block.subarray(start, start + gap.length), gap.offset - offset);
-      return block.length >= start + gap.length;
+      const cached = this.base.cached(id, gap);
+      if (!cached) this.bytesWaitedFor += gap.length;
+      const bytes = cached ?? (await this.base.fetched(id, gap, signal));
+      data.set(bytes, gap.offset - offset);
+      return bytes.length === gap.length;
     });
-    if (gaps.length > 0) this.readAhead(node, offset, end);
+    this.bytesRead += data.length;
+    if (gaps.length > 0 && this.base.keepsData) this.readAhead(node, offset, end);
     const whole = (await Promise.all(copies)).every(Boolean);
     if (whole) return data;
     // A short block is a hole, unless the file has shrunk on the server.

@@ -16,6 +16,7 @@ const FRUITLESS_PAUSE_MS = 500;
 
 export interface SpaceRules {
   capBytes: number;
+  keepsData: boolean;
   /** The node's blocks may be the only way to read it: it is pinned, removed while open, or has unsent changes. */
   isProtected(node: NodeId): boolean;
   /** Hurries uploads and waits for some progress. Resolves to false if none is to be had. */
@@ -40,6 +41,7 @@ export class Space {
   /** Caching is optional, so a block that does not fit is left out. */
   keep(key: BlockKey, data: Buffer): boolean {
     const { blocks } = this.store;
+    if (!this.rules.keepsData) return false;
     try {
       const overShare = blocks.bytes() + data.length - this.rules.capBytes * BLOCK_SHARE;
       if (performance.now() < this.fruitlessUntil && overShare > 0) return false;
@@ -78,6 +80,10 @@ export class Space {
   /** For a cap that has been lowered since the last run. */
   trim(): void {
     this.evict(this.used() - this.rules.capBytes);
+  }
+
+  clear(): void {
+    this.evict(this.store.blocks.bytes());
   }
 
   private shortfall(bytes: number, directory: string): number {

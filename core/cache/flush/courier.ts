@@ -10,6 +10,7 @@ import type { ConflictHandler } from './conflicts';
 import type { Job } from './planner';
 import { prepare, send, type Shipment } from './sender';
 import type { Settler } from './settler';
+import type { Throttle } from './throttle';
 
 export const DAMAGED = 'DAMAGED';
 
@@ -30,7 +31,7 @@ export class Courier {
 
   constructor(
     private readonly store: Store,
-    private readonly parts: { trust: Trust; settler: Settler; conflicts: ConflictHandler },
+    private readonly parts: { trust: Trust; settler: Settler; conflicts: ConflictHandler; throttle: Throttle },
   ) {}
 
   /** Rejects if the outcome is unknown. The entries then keep their tokens, and are sent again as they are. */
@@ -45,7 +46,8 @@ export class Courier {
     // Otherwise a power cut could make us forget a change that the server goes on to apply.
     await durability.force();
     const { period } = this.parts.trust;
-    const shipment = prepare(this.store, entries, retries);
+    const { throttle } = this.parts;
+    const shipment = prepare(this.store, entries, retries, (...chunk) => throttle.admit(connection, ...chunk));
     try {
       await this.record(connection, shipment, await send(this.store, connection, job, shipment), period);
     } catch (error) {
@@ -54,6 +56,8 @@ export class Courier {
         if (!retries.has(error.entry) && !journal.receipt(error.entry)) journal.setToken(error.entry, undefined);
         journal.setRefusal(error.entry, DAMAGED);
       });
+    } finally {
+      for (const { id } of entries) throttle.sentBytes.delete(id);
     }
   }
 

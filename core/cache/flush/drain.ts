@@ -34,6 +34,7 @@ export class Drain {
     const { journal, durability } = this.store;
     const { flusher, uplink } = this.parts;
     flusher.tryAfresh();
+    flusher.hurry();
     let [reconnections, left] = [0, journal.totals().entries];
     try {
       while (!sent()) {

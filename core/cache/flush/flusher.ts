@@ -28,6 +28,7 @@ export class Flusher {
   private pause?: NodeJS.Timeout;
   private tick?: NodeJS.Timeout;
   private planning?: NodeJS.Immediate;
+  private paused = false;
   private stopped = false;
 
   constructor(
@@ -59,11 +60,19 @@ export class Flusher {
     this.planSoon();
   }
 
-  /** The same, and without waiting out earlier failures. */
+  /** What is in flight still lands, and `hurry` still works. */
+  setPaused(paused: boolean): void {
+    this.paused = paused;
+    if (paused) this.dueUpTo = Number.MIN_SAFE_INTEGER;
+    else this.hurry();
+  }
+
+  /** Does not wait out earlier failures. */
   tryAfresh(): void {
     clearTimeout(this.pause);
     [this.pause, this.failures, this.stalledBy] = [undefined, 0, undefined];
-    this.hurry();
+    if (this.paused) this.planSoon();
+    else this.hurry();
   }
 
   async stop(): Promise<void> {
@@ -81,6 +90,7 @@ export class Flusher {
     this.tick ??= setTimeout(() => {
       const { journal } = this.store;
       this.tick = undefined;
+      if (this.paused) return this.planSoon();
       this.dueUpTo = Math.max(this.dueUpTo, journal.lastOlderThan(DELAY_MS) ?? 0);
       if (!journal.after(this.dueUpTo).next().done) this.startTicking();
       this.planSoon();

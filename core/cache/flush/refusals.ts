@@ -1,14 +1,8 @@
 import { FsError, isFsErrorCode } from '../../fs/errors';
-import type { Operation } from '../../link/extension/operation';
 import type { Refusal } from '../api';
-import type { JournalEntry } from '../store/journal';
 import type { Store } from '../store/store';
 import { DAMAGED } from './courier';
-
-function describe({ operation, pieces }: JournalEntry): string {
-  if (operation.kind === 'update') return pieces > 0 ? 'write' : 'set attributes';
-  return operation.kind === 'create' && operation.type === 'directory' ? 'mkdir' : operation.kind;
-}
+import { describeOperation, describePath } from './describe';
 
 function explain(code: string): string {
   if (code === DAMAGED) return 'Its unsent data is damaged on this computer’s disk, so it is held back.';
@@ -24,8 +18,8 @@ export class Refusals {
   list(): Refusal[] {
     return this.store.journal.refused().map((entry) => ({
       id: entry.id,
-      path: this.pathOf(entry.operation),
-      operation: describe(entry),
+      path: describePath(this.store.tree, entry),
+      operation: describeOperation(entry),
       code: entry.refusal ?? '',
       message: explain(entry.refusal ?? ''),
     }));
@@ -42,9 +36,5 @@ export class Refusals {
   async holding(work: () => Promise<void>): Promise<void> {
     this.holds++;
     await work().finally(() => this.holds--);
-  }
-
-  private pathOf(operation: Operation): string {
-    return this.store.tree.displayPath(operation.kind === 'remove' ? operation.from : operation.node);
   }
 }

@@ -24,7 +24,12 @@ export interface Shipment {
 }
 
 /** `retries` has the entries that already had a token when the job was planned. */
-export function prepare({ pieces, tree }: Store, entries: JournalEntry[], retries: Set<number>): Shipment {
+export function prepare(
+  { pieces, tree }: Store,
+  entries: JournalEntry[],
+  retries: Set<number>,
+  admit: (entry: number, bytes: number) => Promise<void>,
+): Shipment {
   const known = new Map<NodeId, KnownFile>();
   const sizes = new Map<NodeId, number>();
   const sendings = entries.map((entry): Sending => {
@@ -42,7 +47,10 @@ export function prepare({ pieces, tree }: Store, entries: JournalEntry[], retrie
       keep: overlay.kept(baseSize),
       size: overlay.size(baseSize),
       extents: overlay.extents(),
-      read: async (offset, length) => pieces.fill(overlay, offset, Buffer.allocUnsafe(length)),
+      async read(offset, length) {
+        await admit(entry.id, length);
+        return pieces.fill(overlay, offset, Buffer.allocUnsafe(length));
+      },
     };
     sizes.set(operation.node, content.size);
     return { entry, change: { ...change, content }, upload: { overlay, baseSize } };

@@ -5,17 +5,20 @@ import type { Base } from '../content/base';
 import { promote } from '../content/promotion';
 import type { Space } from '../content/space';
 import { placeKey, type Absorber } from '../fresh/absorber';
+import type { Notices } from '../fresh/notices';
 import { UNTRUSTED, type Trust } from '../fresh/trust';
 import { cancelUnsent, dropUnsentContent } from '../local/cancel';
 import type { Lifetime } from '../local/lifetime';
 import type { JournalEntry } from '../store/journal';
 import type { Store } from '../store/store';
+import { describeOperation, describePath } from './describe';
 import type { Sending } from './sender';
 
 export interface SettlerParts {
   trust: Trust;
   absorber: Absorber;
   lifetime: Lifetime;
+  notices: Notices;
   base: Base;
   space: Space;
 }
@@ -71,6 +74,8 @@ export class Settler {
     const { journal, pieces, tree } = this.store;
     const { absorber, lifetime, trust } = this.parts;
     const { operation } = entry;
+    const path = (): string => describePath(tree, entry);
+    this.parts.notices.report({ kind: 'sent', path, operation: describeOperation(entry), bytes: entry.bytes });
     if (upload) pieces.removeEntry(operation.node, entry.id);
     if (outcome.unapplied) {
       journal.grow(entry.id, -entry.bytes, -entry.pieces);

@@ -60,6 +60,7 @@ export class Absorber {
     this.trust.supersede(nodeKey(node.id));
     return database.transaction(() => {
       if (content && node.type === 'file') blocks.removeAll(node.id);
+      if (edited && node.type === 'file') this.notices.changedOnServer(node.id);
       this.notices.node(content && node.type === 'file' ? 'content' : 'attributes', node);
       return tree.update(node.id, {
         ...{ mode, uid, gid, nlink, checked, serverCtime: ctime, access: undefined },

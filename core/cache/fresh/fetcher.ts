@@ -30,7 +30,7 @@ export class Fetcher {
     private readonly store: Store,
     private readonly trust: Trust,
     private readonly absorber: Absorber,
-    notices: Notices,
+    private readonly notices: Notices,
   ) {
     this.lookups = new Recent(REMEMBERED_LOOKUPS, (_key, { slot }) => notices.name(slot));
   }
@@ -153,6 +153,7 @@ export class Fetcher {
         return this.absorber.name(slot, entry, ticket) && asked ? [name] : [];
       });
       this.absorber.announce(directory, changed);
+      for (const name of changed) this.notices.changedOnServer({ directory, name });
     });
   }
 

@@ -40,6 +40,7 @@ export class NameEdits {
     const { id } = tree.add({
       ...{ type, mode, target, verifier, atime: atime ?? now, mtime: mtime ?? now, ctime: now, fsid: parent.fsid },
       tag: newTag(),
+      madeHere: true,
       nlink: isDirectory ? 2 : 1,
       uid: standing.uid,
       gid: inherits ? parent.gid : standing.gid,

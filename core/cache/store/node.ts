@@ -29,6 +29,7 @@ export interface CachedNode {
   readonly fsid: bigint;
   readonly device?: Device;
   readonly target?: ByteString;
+  readonly madeHere?: true;
   /** Of the exclusive create that made the file, in hex. */
   readonly verifier?: string;
   /** The server's handle in hex, once the file exists there. */

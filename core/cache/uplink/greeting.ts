@@ -4,8 +4,7 @@ import { accessByMode } from '../../fs/permissions';
 import type { Endpoint } from '../../fs/transfer';
 import { ExtensionClient } from '../../link/extension/client';
 import type { Hello } from '../../link/extension/protocol';
-import { NfsClient } from '../../nfs/client';
-import type { RpcChannel } from '../../rpc/channel';
+import type { Remote } from '../../link/remote';
 import type { ServerFacts } from '../store/facts';
 
 /** A connection that is ready for use. */
@@ -21,8 +20,7 @@ export interface Connection extends Endpoint {
 const SMALLEST_TRANSFER = 512;
 
 /** Learns all that the cache needs to know of the server, in one round trip. */
-export async function greet(channel: RpcChannel, caller: Identity, hello: Hello): Promise<Connection> {
-  const fs = new NfsClient(channel);
+export async function greet({ fs, channel, readOnly }: Remote, caller: Identity, hello: Hello): Promise<Connection> {
   const client = new ExtensionClient(channel, caller);
   const { root } = hello;
   const [welcome, rootAttributes, granted, capabilities, limits, usage] = await Promise.all([
@@ -33,7 +31,8 @@ export async function greet(channel: RpcChannel, caller: Identity, hello: Hello)
     fs.pathconf(caller, root),
     fs.fsstat(caller, root),
   ]);
-  const standing = welcome?.standing ?? { ...caller, privileged: caller.uid === 0, readOnly: false };
+  const told = welcome?.standing ?? { ...caller, privileged: caller.uid === 0, readOnly: false };
+  const standing = { ...told, readOnly: told.readOnly || readOnly === true };
   const expected = accessByMode(standing, rootAttributes) | Access.modify;
   return {
     fs,

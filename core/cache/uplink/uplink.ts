@@ -1,12 +1,11 @@
 import { interruptible, Pulse } from '../../fs/concurrency';
 import { FsError, isFsError, messageOf } from '../../fs/errors';
 import { UserError } from '../../fs/user-error';
-import { EXTENSION_PROGRAM, Procedure } from '../../link/extension/protocol';
 import type { Remote } from '../../link/remote';
-import type { RpcChannel } from '../../rpc/channel';
 import type { CacheOptions, CacheStatus } from '../api';
 import { greet, type Connection } from './greeting';
 import { startHeartbeat } from './heartbeat';
+import { LinkMeter } from './meter';
 
 const BACK_OFF_MS = { first: 100, whileWanted: 1000, longest: 15_000 };
 const PATIENCE_MS = { usual: 10_000, longest: 80_000 };
@@ -27,14 +26,12 @@ export class Uplink {
   connection?: Connection;
   /** Connected, but a heartbeat is overdue. */
   quiet = false;
-  /** Calls made, other than polls and heartbeats. */
-  requests = 0;
+  readonly meter = new LinkMeter();
   private remote?: Remote;
   private attempt?: Promise<void>;
   private retry?: { timer: NodeJS.Timeout; due: number };
   private backOffMs = BACK_OFF_MS.first;
   private patienceMs = PATIENCE_MS.usual;
-  private callsInFlight = 0;
   private offlineSince = performance.now();
   private closed = false;
 
@@ -120,7 +117,7 @@ export class Uplink {
     try {
       this.remote = remote = await this.options.dial();
       this.watch(remote);
-      const connection = await greet(this.counting(remote.channel), this.options.owner, {
+      const connection = await greet(this.meter.attach(remote), this.options.owner, {
         ...this.ids,
         root: remote.root,
       });
@@ -141,7 +138,7 @@ export class Uplink {
     let silenced = false;
     startHeartbeat(remote, {
       patienceMs: this.patienceMs,
-      isBusy: () => this.callsInFlight > 0,
+      isBusy: () => this.meter.callsInFlight > 0,
       onQuiet: (quiet) => {
         this.quiet = quiet;
         this.changed.fire();
@@ -183,16 +180,5 @@ export class Uplink {
     clearTimeout(this.retry?.timer);
     const timer = setTimeout(() => void this.connect().catch(() => undefined), milliseconds);
     this.retry = { timer, due: performance.now() + milliseconds };
-  }
-
-  private counting(channel: RpcChannel): RpcChannel {
-    return {
-      call: (request) => {
-        if (request.program === EXTENSION_PROGRAM && request.procedure === Procedure.poll) return channel.call(request);
-        this.requests++;
-        this.callsInFlight++;
-        return channel.call(request).finally(() => this.callsInFlight--);
-      },
-    };
   }
 }
