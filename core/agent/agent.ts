@@ -1,4 +1,3 @@
-import { messageOf } from '../fs/errors';
 import type { Log } from '../fs/log';
 import { UserError } from '../fs/user-error';
 import { parseKey } from '../link/keys';
@@ -88,9 +87,10 @@ export class Agent {
       }),
     );
     if (settings.key?.source !== 'keychain') return;
-    await deleteKey(settings.id).catch((error: unknown) => {
-      const left = `Its key may still be in the keychain, under Gridmount, as ${settings.id}`;
-      throw new UserError('keychain', `"${name}" was removed. ${left}. ${messageOf(error)}`);
+    await deleteKey(settings.id).catch((cause: unknown) => {
+      const left = 'its key may still be in the keychain, which is locked or did not find it';
+      const remedy = `Delete the entry Gridmount/${settings.id} if it is there`;
+      throw new UserError('keychain', `"${name}" was removed, but ${left}. ${remedy}.`, { cause });
     });
   }
 

@@ -33,7 +33,8 @@ export async function fetchKey(workspaceId: string): Promise<Buffer> {
   return parseKey(Buffer.from(hex, 'hex'), 'the key in the keychain');
 }
 
-/** Resolves to whether there was an entry to delete. A locked keyring shows none. */
-export function deleteKey(workspaceId: string): Promise<boolean> {
-  return useKeychain((keytar) => keytar.deletePassword(SERVICE, workspaceId));
+export function deleteKey(workspaceId: string): Promise<void> {
+  return useKeychain(async (keytar) => {
+    if (!(await keytar.deletePassword(SERVICE, workspaceId))) throw new Error('it is locked, or has no such entry');
+  });
 }

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { z } from 'zod';
+import * as z from 'zod';
 import { messageOf } from '../fs/errors';
 import { UserError } from '../fs/user-error';
 import { type Failure, failureSchema, statusSchema } from './schema';

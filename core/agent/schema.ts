@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { failureKinds } from '../fs/user-error';
 
 export const failureSchema = z.object({ kind: z.enum(failureKinds), message: z.string() });

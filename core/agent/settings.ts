@@ -1,6 +1,6 @@
 import { mkdir, readFile } from 'node:fs/promises';
 import { dirname, isAbsolute, join } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { messageOf, systemCode } from '../fs/errors';
 import { UserError } from '../fs/user-error';
 import { hasVersion, publishFile } from '../server/state-files';
@@ -38,7 +38,7 @@ export const workspaceSettingsSchema = z.strictObject({
   cacheBytes: z
     .number()
     .int()
-    .min(2 ** 20, 'must be 1M or more'),
+    .min(4 * 2 ** 20, 'must be 4M or more'),
   offlineWaitSeconds: z.number().min(0, 'cannot be negative').max(SECONDS_PER_DAY, 'must be a day or less'),
   demo: z.boolean(),
 });

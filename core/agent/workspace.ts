@@ -1,6 +1,6 @@
 import type { WorkspaceCache } from '../cache/api';
 import { interruptible } from '../fs/concurrency';
-import { isFsError, messageOf } from '../fs/errors';
+import { messageOf } from '../fs/errors';
 import type { Log } from '../fs/log';
 import { UserError } from '../fs/user-error';
 import { CacheHolder } from './cache-holder';
@@ -183,7 +183,9 @@ export class Workspace {
       await this.folder.pushDirtyPages(signal);
       await interruptible(cache.sync(signal), signal);
     } catch (error) {
-      const cause = signal.aborted || isFsError(error, 'INTR') ? 'The wait for it was cut short.' : messageOf(error);
+      // The cache words its failure for a reader who knows the workspace, and gives the bare reason as the cause.
+      const reason = error instanceof UserError ? (error.cause ?? error) : error;
+      const cause = signal.aborted ? 'The wait was cut short.' : messageOf(reason);
       const status = cache.status();
       const what = hasUnsent(status) ? describePending(status) : 'changes';
       throw new UserError('unsent', `"${this.settings.name}" has ${what} pending, kept on this computer. ${cause}`);

@@ -48,9 +48,12 @@ async function add(name: string, url: string, options: AddOptions): Promise<void
 
 async function remove(name: string, { discardUnsent }: { discardUnsent?: boolean }): Promise<void> {
   await withAgent((agent) =>
-    withHints(withProgress(agent, name, agent.call('remove', { name, discardUnsent })), {
-      unsent: 'Nothing was removed. To throw that work away for good, add --discard-unsent.',
-    }),
+    withHints(
+      withProgress(agent, name, () => agent.call('remove', { name, discardUnsent })),
+      {
+        unsent: 'Nothing was removed. To throw that work away for good, add --discard-unsent.',
+      },
+    ),
   );
   print(`Removed "${name}". The files on the server are untouched.`);
 }

@@ -28,13 +28,13 @@ async function mount(name: string): Promise<void> {
 }
 
 export async function unmount(agent: AgentClient, name: string, leaving: Leaving): Promise<void> {
-  const workspace = await withProgress(agent, name, agent.call('unmount', { name, ...leaving }));
+  const workspace = await withProgress(agent, name, () => agent.call('unmount', { name, ...leaving }));
   print(`Unmounted "${name}".`);
   printLeftovers(workspace);
 }
 
 async function sync(name: string): Promise<void> {
-  const workspace = await withAgent((agent) => withProgress(agent, name, agent.call('sync', { name })));
+  const workspace = await withAgent((agent) => withProgress(agent, name, () => agent.call('sync', { name })));
   print(`The server has every change to "${name}" up to now.`);
   printLeftovers({ ...workspace, pendingOperations: 0, pendingBytes: 0 });
 }
@@ -45,7 +45,7 @@ async function refresh(name: string): Promise<void> {
 }
 
 export async function quit(agent: AgentClient, leaving: Leaving): Promise<void> {
-  const { workspaces } = await withProgress(agent, undefined, agent.call('quit', leaving));
+  const { workspaces } = await withProgress(agent, undefined, () => agent.call('quit', leaving));
   await Promise.race([agent.closed, sleep(AGENT_EXIT_WAIT_MS, undefined, { ref: false })]);
   workspaces.forEach(printLeftovers);
   print('Gridmount has stopped.');

@@ -17,7 +17,11 @@ function describeProgress(workspaces: WorkspaceStatus[]): string {
 }
 
 /** Shows on stderr what is left to send, of one workspace or all: in place on a terminal, else a line now and then. */
-export async function withProgress<T>(agent: AgentClient, name: string | undefined, work: Promise<T>): Promise<T> {
+export async function withProgress<T>(
+  agent: AgentClient,
+  name: string | undefined,
+  work: () => Promise<T>,
+): Promise<T> {
   const { isTTY } = process.stderr;
   let latest = '';
   let shown = '';
@@ -32,7 +36,7 @@ export async function withProgress<T>(agent: AgentClient, name: string | undefin
   });
   const timer = setInterval(show, isTTY ? TERMINAL_PERIOD_MS : LOG_PERIOD_MS);
   try {
-    return await work;
+    return await work();
   } finally {
     clearInterval(timer);
     latest = '';

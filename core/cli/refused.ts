@@ -18,12 +18,12 @@ export function refusalRemedies(name: string): string[] {
   ];
 }
 
-async function retry(name: string, chosen: number | undefined): Promise<void> {
-  await withAgent(async (agent) => {
-    const ids = chosen === undefined ? (await agent.call('refusals', { name })).map(({ id }) => id) : [chosen];
-    for (const id of ids) await agent.call('retry', { name, id });
-    print(ids.length > 0 ? `Trying again. For the outcome: gridmount sync ${shellWord(name)}` : 'No refused changes.');
-  });
+/** A sync gives every refused change another try. */
+async function retry(name: string, id: number | undefined): Promise<void> {
+  await withAgent<unknown>((agent) =>
+    id === undefined ? agent.call('sync', { name }) : agent.call('retry', { name, id }),
+  );
+  print(id === undefined ? 'The server has every change now.' : `The server has change ${id} now.`);
 }
 
 async function save(name: string, id: number, destination: string): Promise<void> {

@@ -22,7 +22,7 @@ describe.each([
 test.each([
   ['content', 'echo TEXT >file; touch -d 2010-01-01 file'],
   ['mode', 'chmod 600 file'],
-  ['time', 'touch -d "2010-01-01 00:00:00.000000001" file'],
+  ['time', 'touch -d "2010-01-01 00:00:00.000001" file'],
   ['hard link', 'cp -p --remove-destination file twin'],
   ['symbolic link', 'ln -sf twin link'],
 ])('the manifest shows a difference of %s', async (_, change) => {

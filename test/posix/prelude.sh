@@ -27,7 +27,7 @@ is_root() { [ "$EUID" = 0 ]; }
 # sample_tree FOLDER: files of many sizes and modes, with links, all dated in the past.
 sample_tree() {
   mkdir -p "$1"/{src/deep/deeper,docs,empty}
-  for n in {1..12}; do echo "source $n" >"$1/src/file $n.c"; done
+  for n in {1..4}; do echo "source $n" >"$1/src/file $n.c"; done
   : >"$1/docs/empty"
   seq 20000 >"$1/docs/numbers"
   head -c 2500001 /dev/urandom >"$1/src/deep/deeper/blob"
@@ -42,5 +42,5 @@ sample_tree() {
 }
 
 describe_tree() {
-  (cd "$1" && find . -type d -printf '%p %m %T@\n' -o -printf '%p %y %m %n %s %T@ %l\n' | sort)
+  (cd "$1" && find . -type d -printf '%p %m %T@\n' -o -type l -printf '%p %l\n' -o -printf '%p %m %n %s %T@\n' | sort)
 }

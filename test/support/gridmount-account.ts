@@ -45,7 +45,7 @@ mknod -m 666 fuse c 10 229
 mount --bind fuse /dev/fuse
 mount --bind passwd /etc/passwd
 echo ready
-exec setpriv --pdeathsig KILL sleep infinity
+exec sleep infinity
 `;
 
 /** A user without root, in a mount namespace of their own. Only their own commands can see into their mounts. */
@@ -59,7 +59,7 @@ export async function ordinaryAccount(): Promise<Account & { fuseDevice: string 
 
   const wrapAsRoot = (command: string[]) => ['nsenter', '--mount', `--target=${holder.process.pid}`, ...command];
   const path = `PATH=${dirname(process.execPath)}:/usr/bin:/bin:/usr/sbin:/sbin`;
-  const become = ['setpriv', `--reuid=${id}`, `--regid=${id}`, '--clear-groups', 'env', path];
+  const become = ['setpriv', `--reuid=${id}`, `--regid=${id}`, '--clear-groups', '--pdeathsig=keep', 'env', path];
   const wrap = (command: string[]) => wrapAsRoot([...become, ...command]);
   await succeed(run(wrap(['test', '-w', '/dev/fuse'])));
   return {

@@ -17,8 +17,14 @@ export interface Running {
 
 const COMMAND_TIMEOUT_MS = 120_000;
 
-export function start([program, ...args]: string[], env: NodeJS.ProcessEnv = process.env): Running {
-  const child = spawn(program, args, { env, cwd: '/', stdio: ['ignore', 'pipe', 'pipe'], detached: true });
+/** The command ends when this process does, however that ends. */
+export function start(command: string[], env: NodeJS.ProcessEnv = process.env): Running {
+  const child = spawn('setpriv', ['--pdeathsig', 'KILL', ...command], {
+    env,
+    cwd: '/',
+    stdio: ['ignore', 'pipe', 'pipe'],
+    detached: true,
+  });
   let [stdout, stderr] = ['', ''];
   child.stdout.setEncoding('utf8').on('data', (text) => (stdout += text));
   child.stderr.setEncoding('utf8').on('data', (text) => (stderr += text));

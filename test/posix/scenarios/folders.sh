@@ -4,8 +4,9 @@ refused 'not empty' rmdir a
 refused 'Is a directory' unlink a
 same "$(ls -a a | xargs)" '. .. b'
 
-(cd many && touch entry-with-a-rather-long-name-{1..300})
-same "$(ls many | sort -u | wc -l) $(ls many | wc -l)" '300 300'
+# Long names make the listing take several replies.
+(cd many && touch "$(printf "long%.0s" {1..50})"{1..80})
+same "$(ls many | sort -u | wc -l) $(ls many | wc -l)" '80 80'
 # Names are removed while the listing is under way, and one pass must see them all.
 perl -e 'opendir my $d, "many" or die; while (my $n = readdir $d) { $n =~ /^\./ or unlink "many/$n" or die "$n: $!" }'
 rmdir many

@@ -6,7 +6,7 @@ git -C "$LOCAL/origin" init -q
 git -C "$LOCAL/origin" add .
 git -C "$LOCAL/origin" commit -qm first
 
-git clone -q --no-hardlinks "$LOCAL/origin" clone
+git clone --template= -q --no-hardlinks "$LOCAL/origin" clone
 cd clone
 same "$(git status --porcelain)" ''
 git checkout -qb topic

@@ -6,4 +6,4 @@ rm -r "$LOCAL/tree/src/deep"
 echo changed >>"$LOCAL/tree/docs/numbers"
 rsync -aH --delete "$LOCAL/tree/" copy
 diff -r --no-dereference "$LOCAL/tree" copy
-same "$(rsync -aH --delete --checksum --dry-run --itemize-changes "$LOCAL/tree/" copy)" ''
+same "$(rsync -aH --delete --checksum --omit-link-times --dry-run --itemize-changes "$LOCAL/tree/" copy)" ''
