@@ -26,3 +26,12 @@ export interface RpcChannel {
   /** Resolves to the results. Rejects with an `RpcRejection`, or with the FsError `UNREACHABLE` if no reply came. */
   call(request: RpcRequest): Promise<XdrReader>;
 }
+
+/** A channel to one server, over whatever transport, until it is closed or lost. */
+export interface OpenChannel extends RpcChannel {
+  /** Resolves when it ends for any reason. */
+  readonly closed: Promise<void>;
+  readonly callsInFlight: number;
+  traffic(): { sent: number; received: number };
+  close(): void;
+}

@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import type { Duplex } from 'node:stream';
 import { FsError, messageOf } from '../fs/errors';
-import { type RpcChannel, RpcRejection, type RpcRequest } from './channel';
+import { type OpenChannel, RpcRejection, type RpcRequest } from './channel';
 import { decodeReply, encodeCall } from './message';
 import { MAX_RECORD_BYTES, RecordReader, writeRecord } from './records';
 import type { XdrReader } from './xdr';
@@ -14,7 +14,7 @@ interface Waiter {
 }
 
 /** The client's end of one connection. Any number of calls may be in flight, and replies come in any order. */
-export class RpcConnection implements RpcChannel {
+export class RpcConnection implements OpenChannel {
   /** Resolves when the connection ends for any reason. */
   readonly closed: Promise<void>;
   private announceClosed?: () => void;

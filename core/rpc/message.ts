@@ -16,7 +16,7 @@ const DenialStatus = { rpcVersion: 0, auth: 1 } as const;
 const MAX_AUTH_BYTES = 400;
 const MAX_MACHINE_NAME_BYTES = 255;
 const MAX_GROUPS = 16;
-const NOBODY: Identity = { uid: 65534, gid: 65534, groups: [] };
+const NOBODY: Identity & { unauthenticated: true } = { uid: 65534, gid: 65534, groups: [], unauthenticated: true };
 const MACHINE_NAME = Buffer.from(hostname()).subarray(0, MAX_MACHINE_NAME_BYTES);
 
 export interface CallMessage {

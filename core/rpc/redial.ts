@@ -1,6 +1,5 @@
 import { FsError, messageOf } from '../fs/errors';
-import type { RpcChannel, RpcRequest } from './channel';
-import type { RpcConnection } from './connection';
+import type { OpenChannel, RpcChannel, RpcRequest } from './channel';
 import { NULL_PROCEDURE } from './message';
 import type { XdrReader } from './xdr';
 
@@ -8,7 +7,7 @@ const CHECK_INTERVAL_MS = 10_000;
 const SILENT_CHECKS_ALLOWED = 6;
 
 /** Closes a connection on which calls wait and nothing arrives, not even the reply to a NULL call. */
-function closeWhenSilent(connection: RpcConnection, ping: RpcRequest): void {
+function closeWhenSilent(connection: OpenChannel, ping: RpcRequest): void {
   let heard = 0;
   let silentChecks = 0;
   const timer = setInterval(() => {
@@ -26,10 +25,10 @@ function closeWhenSilent(connection: RpcConnection, ping: RpcRequest): void {
  * again, because it may have taken effect: it fails with `UNREACHABLE`.
  */
 export class RedialingChannel implements RpcChannel {
-  private current?: Promise<RpcConnection>;
+  private current?: Promise<OpenChannel>;
   private isClosed = false;
 
-  constructor(private readonly connect: () => Promise<RpcConnection>) {}
+  constructor(private readonly connect: () => Promise<OpenChannel>) {}
 
   async call(request: RpcRequest): Promise<XdrReader> {
     if (this.isClosed) throw new FsError('UNREACHABLE', 'the connection to the server was closed');
@@ -42,7 +41,7 @@ export class RedialingChannel implements RpcChannel {
     this.current?.then((connection) => connection.close()).catch(() => undefined);
   }
 
-  private dial({ program, version }: RpcRequest): Promise<RpcConnection> {
+  private dial({ program, version }: RpcRequest): Promise<OpenChannel> {
     return this.connect().then(
       (connection) => {
         closeWhenSilent(connection, { program, version, procedure: NULL_PROCEDURE });

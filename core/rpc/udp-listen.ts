@@ -17,7 +17,7 @@ const XID_BYTES = 4;
 export interface Sender {
   address: string;
   port: number;
-  send(parts: readonly Buffer[]): void;
+  send: (parts: readonly Buffer[]) => void;
 }
 
 export interface UdpListenOptions extends Omit<ListenOptions, 'secure'> {
