@@ -48,6 +48,8 @@ const targets = new Map<string, () => Promise<Output[]>>([
     () =>
       bundle({ ...forChromium, entryPoints: ['renderer/main.tsx', 'renderer/index.html'], outdir: 'dist/renderer' }),
   ],
+  ['gvfs.nfsd', () => command('core/cli/gvfs/nfsd-main.ts', 'dist/gvfs.nfsd.js')],
+  ['gvfs.mountd', () => command('core/cli/gvfs/mountd-main.ts', 'dist/gvfs.mountd.js')],
   ['icons', renderIcons],
 ]);
 

@@ -40,6 +40,7 @@ export const testNeeds: Need[] = [
   { package: 'nfs-ganesha', program: 'ganesha.nfsd' },
   { package: 'nfs-ganesha-vfs', anyFile: ganeshaFolders.map((folder) => `${folder}/ganesha/libfsalvfs.so`) },
   { package: 'libnfs-utils', program: 'nfs-ls' },
+  { package: 'tshark', program: 'tshark' },
 
   // Programs that work in the mounts
   { package: 'diffutils', program: 'cmp' },

@@ -11,7 +11,7 @@ import { describeEndpoint, type Endpoint } from '../rpc/tcp';
 import { LOOPBACK, startServerProxy } from '../server/proxy';
 import type { Source } from '../server/sources';
 import { print } from './output';
-import { parsePath } from './values';
+import { parsePath, parsePort } from './values';
 
 /** Node's default of four would be taken up by a few slow fsyncs. */
 const FILE_THREADS = '32';
@@ -23,12 +23,6 @@ interface ServeOptions {
   upstreamMountPort?: number;
   listen?: string;
   port: number;
-}
-
-function parsePort(text: string, lowest: number): number {
-  const port = /^\d{1,5}$/.test(text.trim()) ? Number(text) : -1;
-  if (port < lowest || port > 65_535) throw new InvalidArgumentError(`A port is a number from ${lowest} to 65535.`);
-  return port;
 }
 
 function parseUpstream(text: string): Endpoint {

@@ -23,3 +23,9 @@ export function parsePath(text: string): string {
   if (text === '') throw new InvalidArgumentError('A path cannot be empty.');
   return resolve(text);
 }
+
+export function parsePort(text: string, lowest: number): number {
+  const port = /^\d{1,5}$/.test(text.trim()) ? Number(text) : -1;
+  if (port < lowest || port > 65_535) throw new InvalidArgumentError(`A port is a number from ${lowest} to 65535.`);
+  return port;
+}

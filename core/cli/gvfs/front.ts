@@ -1,0 +1,99 @@
+import { Guard } from '../../access/guard';
+import type { Export, Policy } from '../../access/policy';
+import type { BackedExport } from '../../access/shares';
+import { toByteString } from '../../fs/byte-string';
+import { FsError, isFsError, messageOf } from '../../fs/errors';
+import type { Caller, Handle } from '../../fs/file-system';
+import type { Log } from '../../fs/log';
+import { isDotName } from '../../fs/names';
+import { Recent } from '../../fs/recent';
+import { type Passage, translated } from '../../fs/translate';
+import type { Guarded } from '../../server/extension/program';
+import { holding } from './holding';
+import type { Roots } from './roots';
+import { isTicket, type Tickets } from './tickets';
+
+const REMEMBERED_MOUNTS = 16_384;
+
+export interface FrontOptions {
+  tickets: Tickets;
+  roots: Roots;
+  back(exported: Export): BackedExport;
+  secret: Buffer;
+  log: Log;
+}
+
+/** Puts the guard behind the mount daemon's tickets: each stands for the handle that a mount of its path would get. */
+export class Front {
+  private guard: Guard;
+  private mounts = new Recent<string, Handle>(REMEMBERED_MOUNTS);
+  /** By the handle of an export's root, so that `..` leads back to the handle that the client mounted. */
+  private readonly rootTickets = new Map<string, Handle>();
+
+  constructor(
+    private policy: Policy,
+    private readonly options: FrontOptions,
+  ) {
+    this.guard = this.newGuard();
+  }
+
+  readonly fs: Guarded = {
+    ...translated((caller, _effect, work) => {
+      // Redeeming a ticket may replace the guard, in the middle of a call.
+      const way: Passage = {
+        fs: this.guard,
+        inward: async (handle) => {
+          const sealed = await this.redeem(caller, handle);
+          way.fs = this.guard;
+          return sealed;
+        },
+        outward: (handle, _directory, name) =>
+          (isDotName(name) ? this.rootTickets.get(toByteString(handle)) : undefined) ?? handle,
+      };
+      return work(way);
+    }),
+    standing: async (caller, handle) => {
+      const sealed = await this.redeem(caller, handle);
+      return this.guard.standing(caller, sealed);
+    },
+  };
+
+  usePolicy(policy: Policy): void {
+    this.policy = policy;
+    this.guard = this.newGuard();
+    this.mounts = new Recent(REMEMBERED_MOUNTS);
+  }
+
+  /** Where the mount daemon lists only a folder within one of our exports, that folder has the export's rules. */
+  private newGuard(): Guard {
+    const { roots, secret, log } = this.options;
+    const within = roots.paths().flatMap((path): Export[] => {
+      const holders = holding(this.policy, path);
+      return holders[0]?.names.length ? [{ path, rules: holders.flatMap(({ holder }) => holder.rules) }] : [];
+    });
+    const exports = [...this.policy, ...within].map((exported) => this.options.back(exported));
+    return new Guard({ exports, secret, log });
+  }
+
+  private redeem(caller: Caller, handle: Handle): Handle | Promise<Handle> {
+    if (!isTicket(handle)) return handle;
+    const key = `${caller.peer?.address} ${caller.peer?.keyId} ${toByteString(handle)}`;
+    return this.mounts.get(key) ?? this.mount(caller, handle).then((root) => this.mounts.set(key, root));
+  }
+
+  private async mount(caller: Caller, handle: Handle): Promise<Handle> {
+    const { tickets, roots, log } = this.options;
+    try {
+      const ticket = await tickets.read(handle);
+      if (!ticket) throw new FsError('STALE', 'gvfs.mountd has to run as the same user, with the same GRIDMOUNT_HOME');
+      if (await roots.learn(ticket)) this.usePolicy(this.policy);
+      const root = await this.guard.mount(caller, ticket.path);
+      if (ticket.path.equals(ticket.exportPath)) this.rootTickets.set(toByteString(root), handle);
+      return root;
+    } catch (error) {
+      log.warn({ address: caller.peer?.address, reason: messageOf(error) }, 'Could not open a mounted folder');
+      // A client that has a handle makes nothing of "no such file".
+      throw isFsError(error, 'NOENT', 'NOTDIR') ? new FsError('ACCES') : error;
+    }
+  }
+}
