@@ -1,13 +1,15 @@
 import { connectAgent, type AgentClient } from '../core/agent/client';
 import { toFailure } from '../core/agent/messages';
 import type { Method, Params, Result } from '../core/agent/schema';
+import { keepDescriptorsFromChildren } from './descriptors';
 import { inBuild } from './files';
 import type { AppStore } from './store';
 
 const LOOK_AGAIN_MS = 2000;
 
 /** A connection of the caller's own. Closing it calls off whatever it was waiting for. */
-export function connectOrStartAgent(): Promise<AgentClient> {
+export async function connectOrStartAgent(): Promise<AgentClient> {
+  await keepDescriptorsFromChildren();
   return connectAgent({ start: { execPath: process.execPath, script: inBuild('agent.js') } });
 }
 
