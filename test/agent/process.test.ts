@@ -4,7 +4,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { connectAgent } from '../../core/agent/client';
 import { gridmountPaths } from '../../core/agent/paths';
 import type { Status } from '../../core/agent/schema';
-import { type Client, testClient, testServer, untilEnded } from '../support/gridmount';
+import { type Client, testClient, testServer, testUser, untilEnded } from '../support/gridmount';
 import { removeScratch } from '../support/scratch';
 import { waitFor } from '../support/wait';
 
@@ -110,8 +110,9 @@ test('SIGTERM sends what is pending and unmounts, even a folder that is in use',
 });
 
 test("the next agent clears a killed one's mount, shows its unsent work, and sends it unasked", async () => {
-  const server = await testServer();
-  const client = testClient();
+  const account = await testUser();
+  const server = await testServer({ account });
+  const client = testClient({ account });
   const folder = await client.mount('my work', server);
   await client.shell('ls', folder);
   await server.kill();

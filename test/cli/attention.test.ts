@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
-import { ordinaryAccount } from '../support/gridmount';
+import { expect, test } from 'vitest';
+import { testUser } from '../support/gridmount';
 import { shell } from '../support/gridmount-shell';
 import { mountThroughRelay } from './support';
 
@@ -31,8 +31,7 @@ test('conflicts are listed, and resolved each of the three ways', async () => {
 });
 
 test('refused changes show with their cause, and can be retried, saved elsewhere or discarded', async () => {
-  const account = await ordinaryAccount();
-  onTestFinished(account.close);
+  const account = await testUser();
   const { client, server, relay, folder, sh } = await mountThroughRelay('', { account });
   await sh('mkdir shut');
   await client.ok('sync', 'work');

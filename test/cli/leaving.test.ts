@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { testClient, testServer, untilEnded } from '../support/gridmount';
-import { bashIn, start } from '../support/gridmount-shell';
+import { testClient, testServer, testUser, untilEnded } from '../support/gridmount';
+import { bashIn, shell, start } from '../support/gridmount-shell';
 import { waitFor } from '../support/wait';
 import { mountThroughRelay } from './support';
 
@@ -65,6 +65,21 @@ test('what is written while an unmount flushes is on the server when that succee
   relay.restore();
   expect(await unmounting.finished).toMatchObject({ code: 0 });
   expect([onServer('early'), onServer('late').length]).toEqual(['early\n', 10 * 2 ** 20]);
+});
+
+test('if what was written during the flush cannot be sent, the unmount fails and the folder is back', async () => {
+  const { client, server, relay, sh } = await mountThroughRelay('', { account: await testUser() });
+  await sh('mkdir shut');
+  await client.ok('sync', 'work');
+  relay.goSilent();
+  await sh('echo early >early');
+  const unmounting = client.start('unmount', 'work');
+  await waitFor('the flush', async () => (await client.workspace('work')).state === 'unmounting');
+  await sh('echo late >shut/late');
+  await shell('chmod 555 shut', server.directory);
+  relay.restore();
+  expect(await unmounting.finished).toMatchObject({ code: 10, stderr: expect.stringContaining('shut/late') });
+  expect(await sh('cat shut/late')).toBe('late\n');
 });
 
 test('remove --discard-unsent throws the work away, with the cache', async () => {

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { type Client, ordinaryAccount, testClient, testServer } from '../support/gridmount';
+import { type Client, testUser, testClient, testServer } from '../support/gridmount';
 import { run, succeed } from '../support/gridmount-shell';
 import { startRelay } from '../support/relay';
 import { scratch } from '../support/scratch';
@@ -66,8 +66,7 @@ test('a mount point that is in use says by what, and is left alone', async () =>
 
 test('a user who cannot use FUSE, the folder or --via nfs is told what to do', async () => {
   const server = await testServer();
-  const account = await ordinaryAccount();
-  onTestFinished(account.close);
+  const account = await testUser();
   const client = testClient({ account });
   const keyFile = join(scratch(), 'key');
   writeFileSync(keyFile, readFileSync(server.keyFile), { mode: 0o644 });

@@ -2,13 +2,13 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import type { Status, WorkspaceStatus } from '../../core/agent/schema';
-import { type Account, ownAccount } from './gridmount-account';
+import { type Account, ordinaryAccount, ownAccount } from './gridmount-account';
 import { type Server, type ServerOptions, startServer } from './gridmount-server';
 import { bashIn, type Outcome, run, type Running, start, succeed } from './gridmount-shell';
 import { makeScratch, removeScratch } from './scratch';
 import { waitFor } from './wait';
 
-export { ordinaryAccount } from './gridmount-account';
+export { ordinaryAccount };
 export { type Server, startServer } from './gridmount-server';
 
 export interface ClientOptions {
@@ -130,6 +130,13 @@ export class Client {
     await this.killAgent();
     removeScratch(this.folder);
   }
+}
+
+/** An ordinary user who lasts until the running test ends. */
+export async function testUser(): ReturnType<typeof ordinaryAccount> {
+  const account = await ordinaryAccount();
+  onTestFinished(account.close);
+  return account;
 }
 
 /** A client that is closed when the running test ends. */
