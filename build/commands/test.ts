@@ -4,9 +4,14 @@ import { runNodeIsolated } from '../setup/isolated';
 import { obtainTestElectron } from '../setup/test-electron';
 import { main as installDependencies } from './dependencies';
 
-export function main(vitestArguments: string[]): Promise<number> {
+/** `variables` names what else of the environment the run gets. */
+export function runVitest(vitestArguments: string[], variables: string[] = []): Promise<number> {
   installDependencies();
   obtainTestElectron();
   build();
-  return runNodeIsolated([inProject('node_modules', 'vitest', 'vitest.mjs'), 'run', ...vitestArguments]);
+  return runNodeIsolated([inProject('node_modules', 'vitest', 'vitest.mjs'), 'run', ...vitestArguments], variables);
+}
+
+export function main(vitestArguments: string[]): Promise<number> {
+  return runVitest(vitestArguments);
 }

@@ -3,10 +3,10 @@ import { asRoot, searchPath, supervise, type Command } from './programs';
 const WITH_LOOPBACK = 'ip link set lo up && exec "$@"';
 
 /** Runs Node as root in a mount and a network namespace of its own, so that its mounts and ports stay off the host. */
-export async function runNodeIsolated(args: string[]): Promise<number> {
+export async function runNodeIsolated(args: string[], variables: string[] = []): Promise<number> {
   // sudo drops the environment, so what the tests depend on is named here.
-  const kept = Object.entries(process.env).filter(([name]) =>
-    /^(CI|ELECTRON_OVERRIDE_DIST_PATH|GRIDMOUNT_\w+)$/.test(name),
+  const kept = Object.entries(process.env).filter(
+    ([name]) => variables.includes(name) || /^(CI|ELECTRON_OVERRIDE_DIST_PATH|GRIDMOUNT_\w+)$/.test(name),
   );
   const environment: Command = ['env', `PATH=${searchPath}`, ...kept.map((entry) => entry.join('='))];
   const namespaces = ['unshare', '--mount', '--net', 'sh', '-c', WITH_LOOPBACK, 'sh'];

@@ -2,6 +2,8 @@ import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 
 const MAX_HELD_BYTES = 8 * 1024 * 1024;
+/** How much traffic queues in front of a link of limited speed. */
+const QUEUE_MS = 50;
 
 export type Direction = 'toServer' | 'toClient';
 
@@ -9,6 +11,8 @@ export interface RelayOptions {
   /** The server's port on loopback. */
   target: number;
   roundTripMs?: number;
+  /** The speed of each direction, shared by all connections. Unlimited unless given. */
+  megabitsPerSecond?: number;
   /** Keeps every byte for `captured`. */
   capture?: boolean;
   /** Where the relay listens: any free port on loopback, unless given. */
@@ -20,6 +24,8 @@ export interface Relay {
   port: number;
   /** The bytes that have entered the relay in one direction, or in one and then the other. */
   captured(direction?: Direction): Buffer;
+  /** How many bytes have entered the relay in one direction. */
+  bytes(direction: Direction): number;
   /** How many connections have been made to it. */
   connections(): number;
   /** Resets the open connections, losing what is on its way. New ones work. */
@@ -32,6 +38,29 @@ export interface Relay {
   close(): Promise<void>;
 }
 
+/** One direction of the link. */
+class Wire {
+  bytes = 0;
+  readonly maxHeldBytes: number;
+  private readonly bytesPerMs: number;
+  private freeAt = 0;
+
+  constructor(
+    private readonly delayMs: number,
+    megabitsPerSecond = Infinity,
+  ) {
+    this.bytesPerMs = megabitsPerSecond * 125;
+    this.maxHeldBytes = Math.min(MAX_HELD_BYTES, this.bytesPerMs * (delayMs + QUEUE_MS));
+  }
+
+  /** Returns when the bytes reach the other end. */
+  send(bytes: number): number {
+    this.bytes += bytes;
+    this.freeAt = Math.max(this.freeAt, performance.now()) + bytes / this.bytesPerMs;
+    return this.freeAt + this.delayMs;
+  }
+}
+
 /** One direction of one connection. */
 class Lane {
   private readonly held: { due: number; chunk: Buffer | 'end' | 'reset' }[] = [];
@@ -41,7 +70,7 @@ class Lane {
   constructor(
     private readonly from: Socket,
     private readonly to: Socket,
-    private readonly delayMs: number,
+    private readonly wire: Wire,
     private readonly isSilent: () => boolean,
   ) {
     from.on('data', (chunk) => this.hold(chunk));
@@ -65,13 +94,14 @@ class Lane {
         this.to.write(chunk);
       }
     }
-    if (this.heldBytes > MAX_HELD_BYTES) this.from.pause();
+    if (this.heldBytes > this.wire.maxHeldBytes) this.from.pause();
     else this.from.resume();
   }
 
   private hold(chunk: Buffer | 'end' | 'reset'): void {
-    this.held.push({ due: performance.now() + this.delayMs, chunk });
-    if (Buffer.isBuffer(chunk)) this.heldBytes += chunk.length;
+    const bytes = Buffer.isBuffer(chunk) ? chunk.length : 0;
+    this.held.push({ due: this.wire.send(bytes), chunk });
+    this.heldBytes += bytes;
     this.deliver();
   }
 }
@@ -87,6 +117,8 @@ export async function startRelay(options: RelayOptions): Promise<Relay> {
   const socketOptions = { allowHalfOpen: true, noDelay: true };
   const chunks: Record<Direction, Buffer[]> = { toServer: [], toClient: [] };
   const bothWays: Direction[] = ['toServer', 'toClient'];
+  const newWire = () => new Wire(roundTripMs / 2, options.megabitsPerSecond);
+  const wires = { toServer: newWire(), toClient: newWire() };
   const lanesByReceiver = new Map<Socket, Lane>();
   let silent: Direction[] = [];
   let isCut = false;
@@ -94,7 +126,7 @@ export async function startRelay(options: RelayOptions): Promise<Relay> {
 
   function carry(from: Socket, to: Socket, direction: Direction): void {
     if (capture) from.on('data', (chunk) => chunks[direction].push(chunk));
-    lanesByReceiver.set(to, new Lane(from, to, roundTripMs / 2, () => silent.includes(direction)));
+    lanesByReceiver.set(to, new Lane(from, to, wires[direction], () => silent.includes(direction)));
     to.once('close', () => lanesByReceiver.delete(to));
   }
 
@@ -114,6 +146,7 @@ export async function startRelay(options: RelayOptions): Promise<Relay> {
       if (!capture) throw new Error('Start the relay with capture: true.');
       return Buffer.concat((direction ? [direction] : bothWays).flatMap((way) => chunks[way]));
     },
+    bytes: (direction) => wires[direction].bytes,
     connections: () => connections,
     drop,
     cut() {
