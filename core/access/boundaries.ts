@@ -1,7 +1,9 @@
 import type { Attributes } from '../fs/attributes';
+import { toByteString } from '../fs/byte-string';
 import { FsError, unless } from '../fs/errors';
 import type { Entry, Handle, Name } from '../fs/file-system';
 import { DOT, DOT_DOT } from '../fs/names';
+import { namesBelow } from './paths';
 import type { Share } from './shares';
 import type { Visit } from './visit';
 
@@ -41,15 +43,22 @@ async function leadsHere({ fs, caller, share, handle }: Visit, names: Name[]): P
 
 /** The export, if any, whose root is this name in the visited directory. */
 export async function nestedAt(visit: Visit, name: Name): Promise<Share | undefined> {
-  for (const { share, names } of visit.share.nested) {
+  for (const { share, names } of visit.share.nested.get(toByteString(name)) ?? []) {
     if (names.at(-1)?.equals(name) && (await leadsHere(visit, names.slice(0, -1)))) return share;
   }
   return undefined;
 }
 
+/** The nested exports that the visited file lies in, where the backend can tell. */
+export async function nestedAround({ share, caller, handle }: Visit): Promise<Share[]> {
+  const path = (await share.locate?.(caller, handle)) ?? [];
+  const candidates = path[0] ? share.nested.get(toByteString(path[0])) : undefined;
+  return candidates?.filter(({ names }) => namesBelow(names, path)).map((holder) => holder.share) ?? [];
+}
+
 /** Moving a nested export, or a folder above it, would take its files out from under its rules. */
 export async function checkMovable(visit: Visit, name: Name): Promise<void> {
-  for (const { names } of visit.share.nested) {
+  for (const { names } of visit.share.nested.get(toByteString(name)) ?? []) {
     for (const [depth, step] of names.entries()) {
       if (step.equals(name) && (await leadsHere(visit, names.slice(0, depth)))) {
         throw new FsError('ACCES', 'the folder is, or holds, another export');

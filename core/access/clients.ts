@@ -5,12 +5,17 @@ import type { Resolver } from './resolver';
 
 type Address = ipaddr.IPv4 | ipaddr.IPv6;
 
-/** `text` is the pattern in lower case; for a netgroup, as written. */
+/** `text` is the pattern in lower case; for a netgroup, a name or a list, as written. */
 export type ClientPattern = { text: string } & (
   | { kind: 'address' | 'network'; base: Address; bits: number }
   | { kind: 'host' | 'netgroup' | 'everyone' }
   | { kind: 'wildcard'; names: RegExp }
+  /** In an access list, a bare name is a netgroup or a host, and a domain starts with a dot. */
+  | { kind: 'name' | 'suffix' }
+  | { kind: 'list'; components: { isDenial: boolean; client: ClientPattern }[] }
 );
+
+export const EVERYONE: ClientPattern = { kind: 'everyone', text: '*' };
 
 const LOOPBACK_NAMES = ['localhost', 'localhost.localdomain'];
 
@@ -50,7 +55,7 @@ function plainName(name: string): string {
 export function parseClient(written: string, origin: Origin): ClientPattern {
   if (/^@\w[\w.-]*$/.test(written)) return { kind: 'netgroup', text: written };
   const text = plainName(written);
-  if (text === '*') return { kind: 'everyone', text };
+  if (text === '*') return EVERYONE;
   if (text.includes('/')) return parseNetwork(text, origin);
   const base = parseAddress(text);
   if (base) return { kind: 'address', text, base, bits: widthOf(base) };
@@ -80,6 +85,21 @@ export class Client {
     const { address } = this;
     if (!address) return pattern.kind === 'everyone';
     switch (pattern.kind) {
+      case 'list':
+        for (const { isDenial, client } of pattern.components) if (await this.matches(client)) return !isDenial;
+        return false;
+      case 'name': {
+        const host = plainName(pattern.text);
+        if (LOOPBACK_NAMES.includes(host) || (await this.ask('netgroup', pattern.text)).length === 0) {
+          return this.matches({ kind: 'host', text: host });
+        }
+        const isMember = await this.matches({ kind: 'netgroup', text: `@${pattern.text}` });
+        return isMember || (await this.verifiedNames(address)).includes(host);
+      }
+      case 'suffix': {
+        const names = await this.verifiedNames(address);
+        return names.some((name) => (pattern.text === '.' ? !name.includes('.') : name.endsWith(pattern.text)));
+      }
       case 'everyone':
         return true;
       case 'address':

@@ -19,8 +19,12 @@ const readProblems: Record<string, string> = {
 
 export interface Origin {
   file: string;
+  /** 0 for text that is in no file. */
   line: number;
 }
+
+/** Adapts each line of a format that is spelled a little differently. */
+type Dialect = (line: string) => string;
 
 /** A word as it was written, quotes and escapes included. */
 export interface Word extends Origin {
@@ -28,7 +32,7 @@ export interface Word extends Origin {
 }
 
 export function describeOrigin({ file, line }: Origin): string {
-  return `${file}, line ${line}`;
+  return line > 0 ? `${file}, line ${line}` : file;
 }
 
 export function configError(origin: Origin, cause: string): UserError {
@@ -79,16 +83,16 @@ function splitWords(text: string, origin: Origin): string[] {
 }
 
 /** Splits a config file into statements of words, without comments and with `\` continuations joined. */
-export function parseConfigText(bytes: Buffer, file: string): Word[][] {
+export function parseConfigText(content: Buffer | string, file: string, dialect?: Dialect): Word[][] {
   const statements: Word[][] = [];
   let statement: Word[] = [];
   let carried = '';
-  const lines = decode(bytes).split(/\r{0,2}\n|\r/);
+  const lines = (typeof content === 'string' ? content : decode(content)).split(/\r{0,2}\n|\r/);
   for (const [index, line] of [...lines, ''].entries()) {
     const origin = { file, line: index + 1 };
     const text = carried + line;
     if (text.length > MAX_LINE_LENGTH) throw configError(origin, 'the line is too long; continue it with \\');
-    const code = (BEFORE_COMMENT.exec(text)?.[0] ?? '').trimEnd();
+    const code = (BEFORE_COMMENT.exec(dialect?.(text) ?? text)?.[0] ?? '').trimEnd();
     const continues = code.endsWith('\\');
     const body = continues ? code.slice(0, -1) : code;
     // Options may be continued inside their brackets.
@@ -102,8 +106,8 @@ export function parseConfigText(bytes: Buffer, file: string): Word[][] {
   return statements;
 }
 
-/** The one reader for text config files. `namedAt` is where another file refers to this one. */
-export async function readConfigFile(file: string, namedAt?: Origin): Promise<Word[][]> {
+/** `namedAt` is where another file refers to this one. */
+export async function readConfigText(file: string, namedAt?: Origin): Promise<string> {
   const fail = (problem: string): UserError =>
     namedAt
       ? configError(namedAt, `cannot read ${file}: ${problem}`)
@@ -112,11 +116,28 @@ export async function readConfigFile(file: string, namedAt?: Origin): Promise<Wo
     throw fail(readProblems[systemCode(error) ?? ''] ?? messageOf(error));
   });
   if (bytes.length > MAX_FILE_BYTES) throw fail('it is over 16 MiB, which is too large for a config file');
-  return parseConfigText(bytes, file);
+  return decode(bytes);
+}
+
+/** The one reader for text config files. */
+export async function readConfigFile(file: string, namedAt?: Origin, dialect?: Dialect): Promise<Word[][]> {
+  return parseConfigText(await readConfigText(file, namedAt), file, dialect);
 }
 
 /** The bytes that a word stands for, without its quotes and with octal escapes such as `\040` decoded. */
 export function wordBytes(text: string): Buffer {
   const pieces = text.replaceAll('"', '').split(/\\([0-3][0-7]{2})/);
   return Buffer.concat(pieces.map((piece, index) => (index % 2 ? Buffer.of(parseInt(piece, 8)) : Buffer.from(piece))));
+}
+
+export function wordText(text: string): string {
+  return wordBytes(text).toString();
+}
+
+/** A word that `wordText` reads back as the text, whatever is in it. */
+export function toWord(text: string): string {
+  const octal = (character: string): string =>
+    [...Buffer.from(character)].map((byte) => `\\${byte.toString(8).padStart(3, '0')}`).join('');
+  const escaped = text.replace(/["\\\p{Cc}\uFFFD]/gu, octal);
+  return /^[^\s#()]+$/.test(escaped) ? escaped : `"${escaped}"`;
 }

@@ -4,7 +4,7 @@ import type { Grant, MappedIds } from './policy';
 
 export type ExportGrant = Grant & { ids: MappedIds };
 
-type Settings = Partial<Omit<Grant, 'ids'> & MappedIds>;
+type Settings = Partial<Pick<Grant, 'access' | 'reservedPort' | 'relativeLinks'> & MappedIds>;
 
 export type LoadMap = (file: string, origin: Origin) => Promise<IdMap>;
 

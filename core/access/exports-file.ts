@@ -61,11 +61,11 @@ async function parseRule(word: Word, previous: Word | undefined, loadMap: LoadMa
 }
 
 /** A map's path is relative to the exports file. Each map is read once. */
-function mapLoader(exportsFile: string): LoadMap {
+function mapLoader(exportsFile: string, read: typeof readConfigFile): LoadMap {
   const maps = new Map<string, IdMap>();
   return async (written, origin) => {
     const file = resolve(dirname(exportsFile), written);
-    const map = maps.get(file) ?? parseIdMap(await readConfigFile(file, origin));
+    const map = maps.get(file) ?? parseIdMap(await read(file, origin));
     maps.set(file, map);
     return map;
   };
@@ -81,10 +81,13 @@ function addRule({ rules }: Export, rule: Rule, word: Word): void {
 }
 
 /** Reads GVFS's exports file and the maps that it names. Anything it cannot understand is a `UserError`. */
-export async function readExportsFile(file: string): Promise<Policy> {
+export async function readExportsFile(
+  file: string,
+  { read = readConfigFile, mayBeEmpty = false } = {},
+): Promise<Policy> {
   const exports = new Map<ByteString, Export>();
-  const loadMap = mapLoader(file);
-  for (const [first, ...clients] of await readConfigFile(file)) {
+  const loadMap = mapLoader(file, read);
+  for (const [first, ...clients] of await read(file)) {
     if (!first) continue;
     const path = parsePath(first);
     const exported = exports.get(toByteString(path)) ?? { path, rules: [], origin: originOf(first) };
@@ -93,7 +96,7 @@ export async function readExportsFile(file: string): Promise<Policy> {
       addRule(exported, await parseRule(word, clients[index - 1], loadMap), word);
     }
   }
-  if (exports.size === 0) {
+  if (exports.size === 0 && !mayBeEmpty) {
     throw new UserError('config', `${file} exports nothing. Add a line such as "/PATH CLIENT(rw)".`);
   }
   const rank = ({ client }: Rule): number => PRECEDENCE.indexOf(client.kind);

@@ -1,123 +1,126 @@
+import { toByteString, type ByteString } from '../fs/byte-string';
 import { FsError, unless } from '../fs/errors';
-import type { Caller, Entry, ExportedPath, Handle, ListedEntry, Listing, ListRequest, Name } from '../fs/file-system';
+import type { Caller, Entry, Handle, Name, Peer } from '../fs/file-system';
 import type { Log } from '../fs/log';
-import { checkName, DOT, DOT_DOT, isDotName, isPlainName } from '../fs/names';
-import { Admission, hasRightPort } from './admission';
-import { lookUpDots, nestedAt } from './boundaries';
+import { checkName, DOT, isDotName } from '../fs/names';
+import { Admission, hasRightPort, type AdmissionOptions } from './admission';
+import { lookUpDots, nestedAround, nestedAt } from './boundaries';
+import { systemDatabases } from './databases';
+import type { Conduct, Grant } from './policy';
 import { RelativeLinks } from './relative-links';
-import { systemResolver, type Resolver } from './resolver';
-import { Shares, type BackedExport } from './shares';
+import { systemResolver } from './resolver';
+import { Shares, type BackedExport, type Share } from './shares';
 import { Visit } from './visit';
 
-export interface GuardOptions {
+/** What a reload replaces. */
+export interface Configuration extends Partial<Pick<AdmissionOptions, 'resolver' | 'databases'>> {
   exports: BackedExport[];
+  conduct?: Conduct;
+  /** Follows the symlinks in a path that a client asks for. */
+  canonical?: (path: Buffer) => Promise<Buffer>;
+}
+
+export interface GuardOptions extends Configuration, Pick<AdmissionOptions, 'termsOf'> {
   /** Seals handles. They last for as long as it and their export's path do. */
   secret: Buffer;
-  resolver?: Resolver;
+  /** Whether a request to mount only renews an earlier one, and so passes while new ones are rejected. */
+  isRenewal?: (caller: Caller, path: Buffer) => boolean;
   log: Log;
 }
 
 /** `glance` is all that the root of a `noaccess` export allows. */
 type Need = 'glance' | 'read' | 'write';
 
-/** Decides whether a caller may use a handle, and which handles a path or a name gives them. */
-export class Gate {
+/** What outlives a reload. */
+export class GateMemory {
   readonly links = new RelativeLinks();
-  private readonly shares: Shares;
-  private readonly admission: Admission;
-  private readonly log: Log;
+  /** The exports that each connection has used, and the access that it had. */
+  readonly used = new WeakMap<Peer, Map<ByteString, { access: Grant['access']; caller: Caller }>>();
+}
 
-  constructor({ exports, secret, resolver = systemResolver, log }: GuardOptions) {
+/** Decides, by one configuration, whether a caller may use a handle, and which handles a name gives them. */
+export class Gate {
+  readonly shares: Shares;
+  readonly admission: Admission;
+  readonly publicShare?: Share;
+
+  constructor(
+    readonly options: GuardOptions,
+    readonly memory: GateMemory,
+  ) {
+    const { exports, secret, resolver = systemResolver, databases = systemDatabases, termsOf, conduct, log } = options;
     this.shares = new Shares(exports, secret);
-    this.admission = new Admission(resolver, log);
-    this.log = log;
+    this.admission = new Admission({ resolver, databases, termsOf, verbose: conduct?.verbose, log });
+    this.publicShare = this.shares.all.find(({ exported }) => exported.traits?.isPublic);
   }
 
   async enter(caller: Caller, sealed: Handle, need: Need): Promise<Visit> {
-    const { share, handle } = this.shares.open(sealed);
-    const grant = await this.admission.grantFor(caller.peer, share.exported);
+    const open = sealed.length === 0 ? this.publicShare : undefined;
+    const { share, handle, isCover } = this.shares.open(open ? open.seal.wrap(open.root) : sealed);
+    const { grant } = await this.admission.decide(caller, share);
     if (!grant || !hasRightPort(grant, caller.peer)) throw new FsError('ACCES');
-    const visit = new Visit(caller, share, grant, handle);
-    if (grant.access === 'none' && !(need === 'glance' && visit.isAtRoot)) throw new FsError('ACCES');
+    const visit = new Visit(caller, share, isCover ? { ...grant, access: 'none' } : grant, handle, isCover);
+    const isGlance = need === 'glance' && (visit.isAtRoot || isCover);
+    // A client mounts as root, so it may look at the root of a share that refuses unknown users.
+    if ((visit.grant.access === 'none' || visit.isRefused) && !isGlance) throw new FsError('ACCES');
     if (grant.access === 'read-only' && need === 'write') throw new FsError('ROFS');
+    if (share.nested.size > 0 && !isCover) await this.checkNotNested(visit);
+    this.noteUse(caller, share, grant);
     return visit;
   }
 
-  async mount(caller: Caller, path: Buffer): Promise<Handle> {
-    const holders = this.shares.holding(path);
-    for (const { share, names } of holders) {
-      if (!(await this.admission.grantFor(caller.peer, share.exported))) continue;
-      let handle = share.seal.wrap(share.root);
-      for (const name of names) {
-        const entry = await this.lookup(caller, handle, name);
-        if (entry.attributes.type !== 'directory') throw new FsError('NOTDIR');
-        handle = entry.handle;
-      }
-      if (await unless(this.enter(caller, handle, 'read'), 'ACCES')) return handle;
-      break;
-    }
-    const { address, port, keyId } = caller.peer ?? {};
-    this.log.warn({ address, port, keyId, path: path.toString(), exported: holders.length > 0 }, 'Refused a mount');
-    throw new FsError(holders.length > 0 ? 'ACCES' : 'NOENT');
+  private noteUse(caller: Caller, { id }: Share, { access }: Grant): void {
+    if (!caller.peer) return;
+    const used = this.memory.used.get(caller.peer);
+    if (!used) this.memory.used.set(caller.peer, new Map([[id, { access, caller }]]));
+    else if (!used.has(id)) used.set(id, { access, caller });
   }
 
-  /** Only those that the caller may mount. */
-  async exports(caller: Caller): Promise<ExportedPath[]> {
-    const offered: ExportedPath[] = [];
-    for (const { exported } of this.shares.all) {
-      const grant = await unless(this.admission.grantFor(caller.peer, exported));
-      if (!grant || grant.access === 'none') continue;
-      const admitted = exported.rules.filter((rule) => rule.grant.access !== 'none');
-      offered.push({ path: exported.path, clients: admitted.map(({ client }) => client.text) });
+  /** Whether the connection still has the access that it has been using. */
+  async upholds(peer: Peer): Promise<boolean> {
+    for (const [id, { access, caller }] of this.memory.used.get(peer) ?? []) {
+      const share = this.shares.all.find((candidate) => candidate.id === id);
+      const decision = share && (await unless(this.admission.decide(caller, share)));
+      if (decision?.grant?.access !== access) return false;
     }
-    return offered;
+    return true;
   }
 
-  async lookup(caller: Caller, directory: Handle, name: Name): Promise<Entry> {
-    const visit = await this.enter(caller, directory, isDotName(name) ? 'glance' : 'read');
-    if (isDotName(name)) return visit.entry(await lookUpDots(visit, name));
+  /** A handle that was given out before an inner export was added must not reach into it. */
+  private async checkNotNested(visit: Visit): Promise<void> {
+    const key = toByteString(visit.handle);
+    if (visit.isAtRoot || visit.share.cleared.get(key)) return;
+    const around = await nestedAround(visit);
+    if (around.length === 0) visit.share.cleared.set(key, true);
+    for (const share of around) {
+      if (!(await this.admission.decide(visit.sender, share)).abstains) throw new FsError('STALE');
+    }
+  }
+
+  /** `spelling` says whose character set the name is in. */
+  async lookup(caller: Caller, directory: Handle, given: Name, spelling: 'client' | 'server'): Promise<Entry> {
+    const visit = await this.enter(caller, directory, 'glance');
+    if (given.equals(DOT)) return visit.own(await lookUpDots(visit, given));
+    if (isDotName(given)) return visit.entry(await lookUpDots(visit, given));
+    if (visit.isCover) throw new FsError('NOENT');
+    if (visit.grant.access === 'none' || visit.isRefused) throw new FsError('ACCES');
+    const name = spelling === 'client' ? visit.toServer(given) : given;
     // An upstream server might read a slash in a name as a path.
     checkName(name);
     return this.present(visit, name, await visit.fs.lookup(visit.caller, visit.handle, name));
   }
 
-  async readdir(caller: Caller, directory: Handle, request: ListRequest): Promise<Listing> {
-    const visit = await this.enter(caller, directory, 'glance');
-    if (visit.grant.access === 'none') return dotsOnly(visit, request);
-    const listing = await visit.fs.readdir(visit.caller, visit.handle, request);
-    const entries: ListedEntry[] = [];
-    for (const listed of listing.entries) entries.push(await this.presentListed(visit, listed));
-    return visit.result({ ...listing, entries });
-  }
-
-  private async presentListed(visit: Visit, { handle, attributes, ...bare }: ListedEntry): Promise<ListedEntry> {
-    if (bare.name.equals(DOT_DOT) && !visit.share.isConfined) {
-      // Checking where it leads takes calls, so that is left to a lookup.
-      return visit.isAtRoot ? { ...bare, fileId: (await visit.fs.getattr(visit.caller, visit.handle)).fileId } : bare;
-    }
-    if (!handle || !attributes) return bare;
-    if (isPlainName(bare.name)) return { ...bare, ...(await this.present(visit, bare.name, { handle, attributes })) };
-    if (!isDotName(bare.name)) return bare;
-    return { ...bare, ...visit.entry({ handle: bare.name.equals(DOT) ? visit.handle : handle, attributes }) };
-  }
-
-  /** Seals an entry of the visited directory: as the root of another export, where that has a rule for the caller. */
-  private async present(visit: Visit, name: Name, entry: Entry): Promise<Entry> {
+  /** Seals an entry of the visited directory. Another export's root shows as itself, or as an empty folder. */
+  async present(visit: Visit, name: Name, entry: Entry): Promise<Entry> {
     const nested = entry.attributes.type === 'directory' ? await nestedAt(visit, name) : undefined;
-    const grant = nested && (await this.admission.grantFor(visit.sender.peer, nested.exported));
-    if (nested && grant) {
-      const inner = new Visit(visit.sender, nested, grant, nested.root);
-      return inner.entry({ handle: nested.root, attributes: await inner.fs.getattr(inner.caller, nested.root) });
+    const decision = nested && (await this.admission.decide(visit.sender, nested));
+    if (!nested || !decision || decision.abstains) {
+      const sealed = visit.entry(entry);
+      this.memory.links.note(visit, sealed);
+      return sealed;
     }
-    const sealed = visit.entry(entry);
-    this.links.note(visit, sealed);
-    return sealed;
+    if (!decision.grant || nested.exported.traits?.isHidden) return visit.entry(entry, visit.share.cover);
+    const inner = new Visit(visit.sender, nested, decision.grant, nested.root);
+    return inner.entry({ handle: nested.root, attributes: await inner.fs.getattr(inner.caller, nested.root) });
   }
-}
-
-async function dotsOnly(visit: Visit, { cookie, limit }: ListRequest): Promise<Listing> {
-  const attributes = visit.attributes(await visit.fs.getattr(visit.caller, visit.handle));
-  const dots = [DOT, DOT_DOT].map((name, index) => ({ name, fileId: attributes.fileId, cookie: BigInt(index + 1) }));
-  const left = dots.filter((dot) => dot.cookie > cookie);
-  return { entries: left.slice(0, limit), eof: left.length <= limit, verifier: Buffer.alloc(8), attributes };
 }

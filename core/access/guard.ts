@@ -1,7 +1,6 @@
 import type { AttributeChanges, Attributes, Timestamp, Transition } from '../fs/attributes';
 import { FsError } from '../fs/errors';
 import {
-  Access,
   type Caller,
   type Capabilities,
   type Created,
@@ -15,6 +14,7 @@ import {
   type Mountable,
   type Name,
   type PathLimits,
+  type Peer,
   type ReadResult,
   type SpecialFile,
   type Stability,
@@ -24,25 +24,42 @@ import {
 } from '../fs/file-system';
 import { checkName } from '../fs/names';
 import { checkMovable } from './boundaries';
-import { Gate, type GuardOptions } from './gate';
+import { explainThrough, type Explanation } from './explanation';
+import { Gate, GateMemory, type Configuration, type GuardOptions } from './gate';
+import { listThrough } from './listing';
+import { exportsThrough, mountThrough } from './mounting';
+import type { ChangeListener, Transfer } from './shares';
 import type { Visit } from './visit';
+import { lookUpPublic } from './webnfs';
 
-const CHANGING = Access.modify | Access.extend | Access.delete;
-
-/** Enforces the policy on every request, and translates handles and ids on the way in and out. */
+/** Enforces the policy on every request, and translates handles, names and ids on the way in and out. */
 export class Guard implements FileSystem, Mountable {
-  private readonly gate: Gate;
+  private gate: Gate;
 
   constructor(options: GuardOptions) {
-    this.gate = new Gate(options);
+    this.gate = new Gate(options, new GateMemory());
+  }
+
+  /** Applies from the next request on, to open connections and old handles too. */
+  reconfigure(configuration: Configuration): void {
+    this.gate = new Gate({ ...this.gate.options, ...configuration }, this.gate.memory);
+  }
+
+  /** Whether a connection still has the access that it has been using. */
+  upholds(peer: Peer): Promise<boolean> {
+    return this.gate.upholds(peer);
+  }
+
+  explain(caller: Caller, path: Buffer): Promise<Explanation> {
+    return explainThrough(this.gate, caller, path);
   }
 
   mount(caller: Caller, path: Buffer): Promise<Handle> {
-    return this.gate.mount(caller, path);
+    return mountThrough(this.gate, caller, path);
   }
 
   exports(caller: Caller): Promise<ExportedPath[]> {
-    return this.gate.exports(caller);
+    return exportsThrough(this.gate, caller);
   }
 
   /** Who the caller is in the handle's export, in the ids that replies to that caller show. */
@@ -50,10 +67,28 @@ export class Guard implements FileSystem, Mountable {
     return (await this.gate.enter(caller, handle, 'read')).standing();
   }
 
-  private async toChange(caller: Caller, directory: Handle, name: Name, onDot: 'EXIST' | 'INVAL'): Promise<Visit> {
+  /** Resolves to the function that stops it, or to undefined where the files behind cannot be watched. */
+  async watch(caller: Caller, directory: Handle, listener: ChangeListener): Promise<(() => void) | undefined> {
+    const visit = await this.gate.enter(caller, directory, 'read');
+    return visit.share.watch?.(visit.caller, visit.handle, (name) => listener(name && visit.toClient(name)));
+  }
+
+  /** Also gives the name as the server spells it. */
+  private async toChange(
+    caller: Caller,
+    directory: Handle,
+    given: Name,
+    onDot: 'EXIST' | 'INVAL',
+  ): Promise<[Visit, Name]> {
     const visit = await this.gate.enter(caller, directory, 'write');
+    const name = visit.toServer(given);
     checkName(name, onDot);
-    return visit;
+    return [visit, name];
+  }
+
+  private made(visit: Visit, action: Transfer['action'], name: Name, created: Created): Created {
+    visit.record(action, { name });
+    return visit.created(created);
   }
 
   async getattr(caller: Caller, file: Handle): Promise<Attributes> {
@@ -68,29 +103,35 @@ export class Guard implements FileSystem, Mountable {
   }
 
   lookup(caller: Caller, directory: Handle, name: Name): Promise<Entry> {
-    return this.gate.lookup(caller, directory, name);
+    if (directory.length === 0) return lookUpPublic(this.gate, caller, name);
+    return this.gate.lookup(caller, directory, name, 'client');
   }
 
   async access(caller: Caller, file: Handle, wanted: number): Promise<number> {
-    const visit = await this.gate.enter(caller, file, 'glance');
-    const possible = visit.grant.access === 'read-write' ? wanted : wanted & ~CHANGING;
-    return possible & (await visit.fs.access(visit.caller, visit.handle, possible));
+    return (await this.gate.enter(caller, file, 'glance')).access(wanted);
   }
 
   async readlink(caller: Caller, link: Handle): Promise<Buffer> {
     const visit = await this.gate.enter(caller, link, 'read');
-    return this.gate.links.rewrite(visit, link, await visit.fs.readlink(visit.caller, visit.handle));
+    const stored = await visit.fs.readlink(visit.caller, visit.handle);
+    const target = visit.toClient(await this.gate.memory.links.rewrite(visit, link, stored));
+    if (!target) throw new FsError('INVAL', "the link's target is not in the client's character set");
+    return target;
   }
 
   async read(caller: Caller, file: Handle, offset: bigint, count: number): Promise<ReadResult> {
     const visit = await this.gate.enter(caller, file, 'read');
-    return visit.result(await visit.fs.read(visit.caller, visit.handle, offset, count));
+    const result = await visit.fs.read(visit.caller, visit.handle, offset, count);
+    visit.record('read', { bytes: result.data.length });
+    return visit.result(result);
   }
 
   async write(caller: Caller, file: Handle, offset: bigint, data: Buffer, stability: Stability): Promise<WriteResult> {
     const visit = await this.gate.enter(caller, file, 'write');
-    const written = await visit.fs.write(visit.caller, visit.handle, offset, data, stability);
-    return { ...written, file: visit.transition(written.file) };
+    const isAsync = visit.share.exported.traits?.asyncWrites;
+    const written = await visit.fs.write(visit.caller, visit.handle, offset, data, isAsync ? 'unstable' : stability);
+    visit.record('write', { bytes: written.count });
+    return { ...written, ...(isAsync && { stability }), file: visit.transition(written.file) };
   }
 
   async commit(caller: Caller, file: Handle): Promise<{ verifier: Buffer; file: Transition }> {
@@ -99,70 +140,80 @@ export class Guard implements FileSystem, Mountable {
     return { ...committed, file: visit.transition(committed.file) };
   }
 
-  async create(caller: Caller, directory: Handle, name: Name, mode: CreateMode): Promise<Created> {
-    const visit = await this.toChange(caller, directory, name, 'EXIST');
+  async create(caller: Caller, directory: Handle, given: Name, mode: CreateMode): Promise<Created> {
+    const [visit, name] = await this.toChange(caller, directory, given, 'EXIST');
     const how = mode.kind === 'exclusive' ? mode : { ...mode, attributes: visit.forNewFile('file', mode.attributes) };
-    return visit.created(await visit.fs.create(visit.caller, visit.handle, name, how));
+    return this.made(visit, 'create', name, await visit.fs.create(visit.caller, visit.handle, name, how));
   }
 
-  async mkdir(caller: Caller, directory: Handle, name: Name, attributes: AttributeChanges): Promise<Created> {
-    const visit = await this.toChange(caller, directory, name, 'EXIST');
+  async mkdir(caller: Caller, directory: Handle, given: Name, attributes: AttributeChanges): Promise<Created> {
+    const [visit, name] = await this.toChange(caller, directory, given, 'EXIST');
     const translated = visit.forNewFile('directory', attributes);
-    return visit.created(await visit.fs.mkdir(visit.caller, visit.handle, name, translated));
+    return this.made(visit, 'mkdir', name, await visit.fs.mkdir(visit.caller, visit.handle, name, translated));
   }
 
   async symlink(
     caller: Caller,
     directory: Handle,
-    name: Name,
+    given: Name,
     target: Buffer,
     attributes: AttributeChanges,
   ): Promise<Created> {
-    const visit = await this.toChange(caller, directory, name, 'EXIST');
+    const [visit, name] = await this.toChange(caller, directory, given, 'EXIST');
     const translated = visit.forNewFile('symlink', attributes);
-    const created = visit.created(await visit.fs.symlink(visit.caller, visit.handle, name, target, translated));
-    this.gate.links.note(visit, created);
+    const created = this.made(
+      visit,
+      'symlink',
+      name,
+      await visit.fs.symlink(visit.caller, visit.handle, name, visit.toServer(target), translated),
+    );
+    this.gate.memory.links.note(visit, created);
     return created;
   }
 
   async mknod(
     caller: Caller,
     directory: Handle,
-    name: Name,
+    given: Name,
     file: SpecialFile,
     attributes: AttributeChanges,
   ): Promise<Created> {
-    const visit = await this.toChange(caller, directory, name, 'EXIST');
+    const [visit, name] = await this.toChange(caller, directory, given, 'EXIST');
     if ('device' in file && !visit.isPrivileged) throw new FsError('PERM');
     const translated = visit.forNewFile(file.type, attributes);
-    return visit.created(await visit.fs.mknod(visit.caller, visit.handle, name, file, translated));
+    return this.made(visit, 'mknod', name, await visit.fs.mknod(visit.caller, visit.handle, name, file, translated));
   }
 
-  async remove(caller: Caller, directory: Handle, name: Name): Promise<Transition> {
-    const visit = await this.toChange(caller, directory, name, 'INVAL');
+  async remove(caller: Caller, directory: Handle, given: Name): Promise<Transition> {
+    const [visit, name] = await this.toChange(caller, directory, given, 'INVAL');
     await checkMovable(visit, name);
-    return visit.transition(await visit.fs.remove(visit.caller, visit.handle, name));
+    const transition = await visit.fs.remove(visit.caller, visit.handle, name);
+    visit.record('remove', { name });
+    return visit.transition(transition);
   }
 
-  async rmdir(caller: Caller, directory: Handle, name: Name): Promise<Transition> {
-    const visit = await this.toChange(caller, directory, name, 'INVAL');
+  async rmdir(caller: Caller, directory: Handle, given: Name): Promise<Transition> {
+    const [visit, name] = await this.toChange(caller, directory, given, 'INVAL');
     await checkMovable(visit, name);
-    return visit.transition(await visit.fs.rmdir(visit.caller, visit.handle, name));
+    const transition = await visit.fs.rmdir(visit.caller, visit.handle, name);
+    visit.record('rmdir', { name });
+    return visit.transition(transition);
   }
 
   async rename(
     caller: Caller,
     fromDirectory: Handle,
-    fromName: Name,
+    fromGiven: Name,
     toDirectory: Handle,
-    toName: Name,
+    toGiven: Name,
   ): Promise<{ from: Transition; to: Transition }> {
-    const from = await this.toChange(caller, fromDirectory, fromName, 'INVAL');
-    const to = await this.toChange(caller, toDirectory, toName, 'INVAL');
-    if (from.share !== to.share) throw new FsError('XDEV');
+    const [from, fromName] = await this.toChange(caller, fromDirectory, fromGiven, 'INVAL');
+    const [to, toName] = await this.toChange(caller, toDirectory, toGiven, 'INVAL');
+    if (from.share.id !== to.share.id) throw new FsError('XDEV');
     await checkMovable(from, fromName);
     await checkMovable(to, toName);
     const renamed = await from.fs.rename(from.caller, from.handle, fromName, to.handle, toName);
+    from.record('rename', { name: fromName, to: { handle: to.handle, name: toName } });
     return { from: from.transition(renamed.from), to: to.transition(renamed.to) };
   }
 
@@ -170,17 +221,18 @@ export class Guard implements FileSystem, Mountable {
     caller: Caller,
     file: Handle,
     directory: Handle,
-    name: Name,
+    given: Name,
   ): Promise<{ attributes?: Attributes; directory: Transition }> {
-    const visit = await this.toChange(caller, directory, name, 'EXIST');
+    const [visit, name] = await this.toChange(caller, directory, given, 'EXIST');
     const source = await this.gate.enter(caller, file, 'read');
-    if (source.share !== visit.share) throw new FsError('XDEV');
+    if (source.share.id !== visit.share.id) throw new FsError('XDEV');
     const linked = await visit.fs.link(visit.caller, source.handle, visit.handle, name);
+    visit.record('link', { name });
     return visit.result({ ...linked, directory: visit.transition(linked.directory) });
   }
 
   readdir(caller: Caller, directory: Handle, request: ListRequest): Promise<Listing> {
-    return this.gate.readdir(caller, directory, request);
+    return listThrough(this.gate, caller, directory, request);
   }
 
   async fsstat(caller: Caller, file: Handle): Promise<Usage> {

@@ -1,7 +1,6 @@
-import { execFile } from 'node:child_process';
 import { lookup, lookupService } from 'node:dns/promises';
-import { promisify } from 'node:util';
 import { systemCode } from '../fs/errors';
+import { getent } from './getent';
 
 /** Each method resolves to nothing for an unknown name, and rejects only if it could not find out. */
 export interface Resolver {
@@ -10,9 +9,6 @@ export interface Resolver {
   /** The hosts of a netgroup. An empty one stands for every host. */
   netgroup(name: string): Promise<string[]>;
 }
-
-const GETENT_NOT_FOUND = 2;
-const GETENT_TIMEOUT_MS = 10_000;
 
 function noneIfUnknown(error: unknown): string[] {
   if (systemCode(error) === 'ENOTFOUND') return [];
@@ -28,13 +24,5 @@ export function hostsOfNetgroup(listing: string): string[] {
 export const systemResolver: Resolver = {
   addressesOf: (name) => lookup(name, { all: true }).then((all) => all.map(({ address }) => address), noneIfUnknown),
   namesOf: (address) => lookupService(address, 0).then(({ hostname }) => [hostname], noneIfUnknown),
-  async netgroup(name) {
-    try {
-      const options = { timeout: GETENT_TIMEOUT_MS, maxBuffer: 64 * 1024 * 1024 };
-      return hostsOfNetgroup((await promisify(execFile)('getent', ['netgroup', '--', name], options)).stdout);
-    } catch (error) {
-      if (error instanceof Error && 'code' in error && error.code === GETENT_NOT_FOUND) return [];
-      throw error;
-    }
-  },
+  netgroup: async (name) => hostsOfNetgroup((await getent('netgroup', name)) ?? ''),
 };

@@ -1,35 +1,38 @@
 import { hostname } from 'node:os';
-import { join } from 'node:path';
 import { InvalidArgumentError, type Command } from 'commander';
 import { createLog } from '../agent/logging';
-import { gridmountPaths } from '../agent/paths';
 import { UserError } from '../fs/user-error';
 import { DEFAULT_PORT } from '../link/address';
-import { readKeyList } from '../link/keys';
 import { NFS_PORT } from '../nfs/protocol';
+import { PORTMAP_PORT } from '../rpc/portmap';
 import { describeEndpoint, type Endpoint } from '../rpc/tcp';
 import { LOOPBACK, startServerProxy } from '../server/proxy';
+import { checkVersions, parseSetting, type Settings } from '../server/settings';
+import { beginService, endService } from '../server/shares/service';
+import { COMMAND_LINE } from '../server/shares/store';
 import type { Source } from '../server/sources';
+import { serverStateDirectory, sharesFolder } from './admin/common';
 import { print } from './output';
-import { parsePath, parsePort } from './values';
+import { parseEndpoint, parsePath, parsePort } from './values';
 
 /** Node's default of four would be taken up by a few slow fsyncs. */
 const FILE_THREADS = '32';
 
 interface ServeOptions {
   exports?: string;
+  shares?: boolean;
   keys?: string | false;
   upstream?: Endpoint;
   upstreamMountPort?: number;
   listen?: string;
   port: number;
-}
-
-function parseUpstream(text: string): Endpoint {
-  const [, bracketed, name, port] = /^(?:\[([^\]]+)\]|(\w[\w.-]*))(?::(.*))?$/.exec(text.trim()) ?? [];
-  const host = bracketed ?? name;
-  if (host === undefined) throw new InvalidArgumentError('Write HOST:PORT, with an IPv6 address in brackets.');
-  return { host, port: port === undefined ? NFS_PORT : parsePort(port, 1) };
+  portmapper?: number | true;
+  watch: boolean;
+  rejectMounts?: boolean;
+  verbose?: boolean;
+  showmountInfo?: string;
+  versmin?: string;
+  versmax?: string;
 }
 
 function parseListenAddress(text: string): string {
@@ -39,45 +42,68 @@ function parseListenAddress(text: string): string {
   return address;
 }
 
-function sourceOf(directory: string | undefined, { exports, upstream, upstreamMountPort }: ServeOptions): Source {
+function sourceOf(directory: string | undefined, { exports, shares, upstream, upstreamMountPort }: ServeOptions): Source {
   if (upstreamMountPort !== undefined && !upstream) {
     throw new UserError('usage', '--upstream-mount-port needs --upstream HOST:PORT.');
   }
   if (directory !== undefined && exports !== undefined) {
     throw new UserError('usage', 'Give either a folder or --exports FILE, not both.');
   }
+  if (shares && (directory ?? exports) !== undefined) {
+    throw new UserError('usage', 'Give --shares without a folder or --exports. "gridmount share" adds folders to it.');
+  }
   if (exports !== undefined) {
     return { exportsFile: exports, upstream: upstream && { ...upstream, mountPort: upstreamMountPort } };
   }
   if (upstream)
     throw new UserError('usage', "--upstream needs --exports FILE, which lists the server's paths to offer.");
-  if (directory === undefined) throw new UserError('usage', 'Give the folder to serve, or --exports FILE.');
+  if (shares) return { sharesFolder: sharesFolder() };
+  if (directory === undefined) throw new UserError('usage', 'Give the folder to serve, or --exports FILE, or --shares.');
   return { directory };
 }
 
-async function keysOf({ keys }: ServeOptions): Promise<Buffer[] | 'none'> {
+function keysOf({ keys }: ServeOptions): { file: string } | 'none' {
   if (keys === false) return 'none';
-  if (keys !== undefined) return readKeyList(keys);
+  if (keys !== undefined) return { file: keys };
   throw new UserError(
     'usage',
     'Give --keys FILE (make one with "gridmount key new FILE"), or --no-keys to serve stock NFS clients in clear.',
   );
 }
 
+function settingsOf({ versmin, versmax, showmountInfo, rejectMounts, verbose }: ServeOptions): Settings {
+  const given = { server_versmin: versmin, server_versmax: versmax, showmount_info: showmountInfo, reject_mounts: rejectMounts, verbose };
+  const written = Object.entries(given).flatMap(([name, value]) => (value === undefined ? [] : `${name}=${value}`));
+  const settings = new Map(written.map((text) => parseSetting(text, COMMAND_LINE)));
+  checkVersions(settings, COMMAND_LINE);
+  return settings;
+}
+
+function describeSource(source: Source): string {
+  if ('sharesFolder' in source) return `the shares in ${source.sharesFolder}`;
+  return 'directory' in source ? source.directory : `the exports in ${source.exportsFile}`;
+}
+
 async function serve(directory: string | undefined, options: ServeOptions): Promise<void> {
   process.env.UV_THREADPOOL_SIZE ??= FILE_THREADS;
-  const source = sourceOf(directory, options);
-  const keys = await keysOf(options);
-  const stateDirectory = join(gridmountPaths().state, 'server');
-  const { listen, port } = options;
-  const proxy = await startServerProxy({ source, keys, host: listen, port, stateDirectory, log: createLog() });
+  const [source, keys, settings] = [sourceOf(directory, options), keysOf(options), settingsOf(options)];
+  const { listen, port, portmapper, watch } = options;
+  if ('sharesFolder' in source) await beginService(source.sharesFolder);
+  const proxy = await startServerProxy({
+    ...{ source, keys, settings, host: listen, port, watch },
+    portmapperPort: portmapper === true ? PORTMAP_PORT : portmapper,
+    stateDirectory: serverStateDirectory(),
+    log: createLog(),
+  });
   const stopped = new Promise((resolve) => process.once('SIGINT', resolve).once('SIGTERM', resolve));
+  // SIGHUP is left to end a server whose terminal has closed.
+  process.on('SIGUSR2', () => proxy.reload());
 
   const endpoint = describeEndpoint({ host: listen ?? (keys === 'none' ? LOOPBACK : hostname()), port: proxy.port });
-  const what = 'directory' in source ? source.directory : `the exports in ${source.exportsFile}`;
-  print(`Listening on ${endpoint}, serving ${what} ${keys === 'none' ? 'without' : 'with'} session keys`);
+  print(`Listening on ${endpoint}, serving ${describeSource(source)} ${keys === 'none' ? 'without' : 'with'} session keys`);
   await stopped;
   await proxy.close();
+  if ('sharesFolder' in source) await endService(source.sharesFolder);
 }
 
 export function addServeCommand(program: Command): void {
@@ -85,15 +111,23 @@ export function addServeCommand(program: Command): void {
   const keyFlags = new Set<string>();
   program
     .command('serve')
-    .description('serve a folder, or the paths in an exports file, to Gridmount and NFS clients')
+    .description('serve a folder, an exports file's paths or the shares to Gridmount and NFS clients')
     .argument('[folder]', 'the folder to serve; holders of a key act as you there', parsePath)
     .option('--exports <file>', 'serve what this GVFS exports file lists', parsePath)
+    .option('--shares', 'serve what sharemgr and share manage')
     .option('--keys <file>', 'the session keys that may connect', parsePath)
     .option('--no-keys', 'serve stock NFS clients, unencrypted; on loopback unless --listen is given')
-    .option('--upstream <host:port>', 'take the exported paths from this NFSv3 server', parseUpstream)
+    .option('--upstream <host:port>', 'take the exported paths from this NFSv3 server', (text) => parseEndpoint(text, NFS_PORT))
     .option('--upstream-mount-port <port>', "the upstream's MOUNT port", (text) => parsePort(text, 1))
     .option('--listen <address>', 'the address to listen on (default: all of them)', parseListenAddress)
     .option('--port <port>', 'the port for NFS and MOUNT; 0 picks one', (text) => parsePort(text, 0), DEFAULT_PORT)
+    .option('--portmapper [port]', 'also run a portmapper, for showmount (default port: 111)', (text) => parsePort(text, 1))
+    .option('-r, --reject-mounts', 'reject new mounts, while the ones there are go on')
+    .option('-v, --verbose', 'log each decision on access, and its reason')
+    .option('--showmount-info <full|none>', 'with none, a client sees only its own shares and mounts')
+    .option('--versmin <version>', 'the lowest NFS version to offer')
+    .option('--versmax <version>', 'the highest NFS version to offer')
+    .option('--no-watch', 'find changes only by checking, without inotify')
     .on('option:keys', () => keyFlags.add('keys'))
     .on('option:no-keys', () => keyFlags.add('no-keys'))
     .action((directory: string | undefined, options: ServeOptions) => {

@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { InvalidArgumentError } from 'commander';
+import type { Endpoint } from '../rpc/tcp';
 
 export function parseSeconds(text: string): number {
   if (!/^\s*(\d+\.?\d*|\.\d+)\s*s?\s*$/i.test(text)) throw new InvalidArgumentError('Give seconds, such as 5 or 0.5.');
@@ -28,4 +29,11 @@ export function parsePort(text: string, lowest: number): number {
   const port = /^\d{1,5}$/.test(text.trim()) ? Number(text) : -1;
   if (port < lowest || port > 65_535) throw new InvalidArgumentError(`A port is a number from ${lowest} to 65535.`);
   return port;
+}
+
+export function parseEndpoint(text: string, usualPort: number): Endpoint {
+  const [, bracketed, name, port] = /^(?:\[([^\]]+)\]|(\w[\w.-]*))(?::(.*))?$/.exec(text.trim()) ?? [];
+  const host = bracketed ?? name;
+  if (host === undefined) throw new InvalidArgumentError('Write HOST:PORT, with an IPv6 address in brackets.');
+  return { host, port: port === undefined ? usualPort : parsePort(port, 1) };
 }

@@ -104,17 +104,18 @@ export async function readKeyFile(path: string): Promise<Buffer> {
 }
 
 /** A key list is one or more keys end to end. */
-export async function readKeyList(path: string): Promise<Buffer[]> {
-  return parseKeys(await readBounded(path), path);
+export async function readKeyList(path: string, { mayBeEmpty = false } = {}): Promise<Buffer[]> {
+  const bytes = await readBounded(path);
+  return mayBeEmpty && asText(bytes).trim() === '' ? [] : parseKeys(bytes, path);
 }
 
-export async function writeNewKeyFile(path: string): Promise<void> {
+export async function writeNewKeyFile(path: string, key = newKey()): Promise<void> {
   const fail = (error: unknown): never => {
     throw fileError('create', path, error, 'Choose another path.');
   };
   const file = await open(path, 'wx', OWNER_ONLY).catch(fail);
   try {
-    await file.writeFile(newKey());
+    await file.writeFile(key);
     await file.sync();
   } catch (error) {
     await rm(path, { force: true });

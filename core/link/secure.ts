@@ -25,8 +25,13 @@ const REFUSAL_GRACE_MS = 1000;
 /** A record mark and an xid. */
 const CALL_PREFIX_BYTES = 8;
 
+/** A server looks through all of its keys at each handshake. */
+const identities = new WeakMap<Buffer, string>();
+
 function identityOf(key: Buffer): string {
-  return deriveFromKey(key, 'link identity').toString('hex', 0, 16);
+  const identity = identities.get(key) ?? deriveFromKey(key, 'link identity').toString('hex', 0, 16);
+  identities.set(key, identity);
+  return identity;
 }
 
 function secretOf(key: Buffer): Buffer {

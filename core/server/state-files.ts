@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { link, open, rename, rm, writeFile } from 'node:fs/promises';
+import type { Stats } from 'node:fs';
+import { chmod, chown, link, open, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { systemCode } from '../fs/errors';
 import { UserError } from '../fs/user-error';
@@ -13,15 +14,26 @@ async function syncPath(path: string): Promise<void> {
   }
 }
 
+/** Never opens the file to others, or to a group that is not the one meant. */
+async function imitate(path: string, { uid, gid, mode }: Pick<Stats, 'uid' | 'gid' | 'mode'>): Promise<void> {
+  const isTheirs = await chown(path, uid, gid).then(
+    () => true,
+    () => false,
+  );
+  if (isTheirs) await chmod(path, 0o600 | (mode & 0o060));
+}
+
 /** Puts a private file in place whole or not at all, even while another server does the same. */
 export async function publishFile(
   path: string,
-  content: Iterable<string>,
+  content: Iterable<string | Buffer>,
   existing: 'replace' | 'keep',
+  like?: Pick<Stats, 'uid' | 'gid' | 'mode'>,
 ): Promise<void> {
   const draft = `${path}.${randomBytes(6).toString('hex')}.tmp`;
   try {
     await writeFile(draft, content, { mode: 0o600, flag: 'wx' });
+    if (like) await imitate(draft, like);
     await syncPath(draft);
     await (existing === 'replace' ? rename(draft, path) : link(draft, path));
     await syncPath(dirname(path));

@@ -26,7 +26,7 @@ function shortfalls(ids: MappedIds, user: Identity): string[] {
 /** Says what a server that is not root cannot do for a policy. A map to other accounts is refused outright. */
 export function checkUnprivileged(policy: Policy, user: Identity, log: Log): void {
   for (const { grant, origin } of policy.flatMap(({ rules }) => rules)) {
-    if (grant.ids.kind === 'personal' || grant.access !== 'read-write') continue;
+    if (grant.ids.kind !== 'mapped' || grant.access !== 'read-write') continue;
     const foreign = firstBeyond(grant.ids.map?.uid, (uid) => uid === user.uid);
     if (foreign) {
       throw configError(

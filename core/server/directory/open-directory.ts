@@ -1,9 +1,11 @@
 import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import type { BackedExport } from '../../access/shares';
 import { fromByteString } from '../../fs/byte-string';
-import { isFsError, messageOf } from '../../fs/errors';
+import { FsError, isFsError, messageOf } from '../../fs/errors';
 import type { FileSystem, Handle, Identity } from '../../fs/file-system';
+import { splitPath } from '../../fs/names';
 import type { Log } from '../../fs/log';
 import { UserError } from '../../fs/user-error';
 import { DirectoryFileSystem } from './directory-file-system';
@@ -19,6 +21,7 @@ import { Rights } from './rights';
 import { Search } from './search';
 import { isSameInode } from './stats';
 import { Tree } from './tree';
+import { watchDirectory } from './watch';
 
 const DEFAULT_MAX_PLACES = 200_000;
 
@@ -30,9 +33,11 @@ export interface DirectoryOptions {
   maxPlaces?: number;
   /** Found out from the file system unless given. */
   evidence?: Evidence;
+  /** False where the kernel is not to be asked about changes. */
+  watch?: boolean;
 }
 
-export interface OpenDirectory {
+export interface OpenDirectory extends Pick<BackedExport, 'locate' | 'watch'> {
   fs: FileSystem;
   root: Handle;
   /** The folder's path without symlinks. */
@@ -65,7 +70,7 @@ async function assemble(tree: Tree, options: DirectoryOptions): Promise<OpenDire
   const handles = new Handles(tree, places, options.evidence ?? (await evidenceFor(tree.root)));
   const search = new Search(tree, places, handles);
   const locator = new Locator(tree, places, handles, search);
-  const fs = new DirectoryFileSystem({
+  const volume = {
     tree,
     places,
     handles,
@@ -74,14 +79,26 @@ async function assemble(tree: Tree, options: DirectoryOptions): Promise<OpenDire
     locks: new InodeLocks(),
     rights: new Rights(serverIdentity()),
     durability: new Durability(tree),
-  });
+  };
   const close = async (): Promise<void> => {
     await Promise.all([locator.drain(), search.stop()]);
     await places.save();
     tree.close();
   };
   let closing: Promise<void> | undefined;
-  return { fs, root: handles.root, realPath, close: () => (closing ??= close()) };
+  return {
+    fs: new DirectoryFileSystem(volume),
+    root: handles.root,
+    realPath,
+    locate: (caller, handle) =>
+      locator.using(caller, handle, async (pin) => {
+        const path = tree.pathOf(pin);
+        if (path === undefined) throw new FsError('STALE');
+        return splitPath(fromByteString(path));
+      }),
+    watch: options.watch === false ? undefined : (...call) => watchDirectory(volume, ...call),
+    close: () => (closing ??= close()),
+  };
 }
 
 /** Rejects with a `UserError` if the folder cannot be served. */
