@@ -2,6 +2,7 @@ import { Command, CommanderError } from 'commander';
 import { description, version } from '../../package.json';
 import { toFailure } from '../agent/messages';
 import { addWorkspaceCommands } from './add';
+import { addAdminCommands } from './admin/commands';
 import { addConflictsCommand } from './conflicts';
 import { addDemoCommand } from './demo';
 import { exitCodes } from './exit-codes';
@@ -42,6 +43,7 @@ function createProgram(): Command {
   addPinCommands(program);
   addKeyCommand(program);
   addServeCommand(program);
+  addAdminCommands(program);
   return program;
 }
 
