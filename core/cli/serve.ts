@@ -42,7 +42,10 @@ function parseListenAddress(text: string): string {
   return address;
 }
 
-function sourceOf(directory: string | undefined, { exports, shares, upstream, upstreamMountPort }: ServeOptions): Source {
+function sourceOf(
+  directory: string | undefined,
+  { exports, shares, upstream, upstreamMountPort }: ServeOptions,
+): Source {
   if (upstreamMountPort !== undefined && !upstream) {
     throw new UserError('usage', '--upstream-mount-port needs --upstream HOST:PORT.');
   }
@@ -58,7 +61,8 @@ function sourceOf(directory: string | undefined, { exports, shares, upstream, up
   if (upstream)
     throw new UserError('usage', "--upstream needs --exports FILE, which lists the server's paths to offer.");
   if (shares) return { sharesFolder: sharesFolder() };
-  if (directory === undefined) throw new UserError('usage', 'Give the folder to serve, or --exports FILE, or --shares.');
+  if (directory === undefined)
+    throw new UserError('usage', 'Give the folder to serve, or --exports FILE, or --shares.');
   return { directory };
 }
 
@@ -72,7 +76,13 @@ function keysOf({ keys }: ServeOptions): { file: string } | 'none' {
 }
 
 function settingsOf({ versmin, versmax, showmountInfo, rejectMounts, verbose }: ServeOptions): Settings {
-  const given = { server_versmin: versmin, server_versmax: versmax, showmount_info: showmountInfo, reject_mounts: rejectMounts, verbose };
+  const given = {
+    server_versmin: versmin,
+    server_versmax: versmax,
+    showmount_info: showmountInfo,
+    reject_mounts: rejectMounts,
+    verbose,
+  };
   const written = Object.entries(given).flatMap(([name, value]) => (value === undefined ? [] : `${name}=${value}`));
   const settings = new Map(written.map((text) => parseSetting(text, COMMAND_LINE)));
   checkVersions(settings, COMMAND_LINE);
@@ -100,7 +110,9 @@ async function serve(directory: string | undefined, options: ServeOptions): Prom
   process.on('SIGUSR2', () => proxy.reload());
 
   const endpoint = describeEndpoint({ host: listen ?? (keys === 'none' ? LOOPBACK : hostname()), port: proxy.port });
-  print(`Listening on ${endpoint}, serving ${describeSource(source)} ${keys === 'none' ? 'without' : 'with'} session keys`);
+  print(
+    `Listening on ${endpoint}, serving ${describeSource(source)} ${keys === 'none' ? 'without' : 'with'} session keys`,
+  );
   await stopped;
   await proxy.close();
   if ('sharesFolder' in source) await endService(source.sharesFolder);
@@ -111,17 +123,21 @@ export function addServeCommand(program: Command): void {
   const keyFlags = new Set<string>();
   program
     .command('serve')
-    .description('serve a folder, an exports file's paths or the shares to Gridmount and NFS clients')
+    .description('serve a folder, the paths in an exports file, or the shares, to Gridmount and NFS clients')
     .argument('[folder]', 'the folder to serve; holders of a key act as you there', parsePath)
     .option('--exports <file>', 'serve what this GVFS exports file lists', parsePath)
     .option('--shares', 'serve what sharemgr and share manage')
     .option('--keys <file>', 'the session keys that may connect', parsePath)
     .option('--no-keys', 'serve stock NFS clients, unencrypted; on loopback unless --listen is given')
-    .option('--upstream <host:port>', 'take the exported paths from this NFSv3 server', (text) => parseEndpoint(text, NFS_PORT))
+    .option('--upstream <host:port>', 'take the exported paths from this NFSv3 server', (text) =>
+      parseEndpoint(text, NFS_PORT),
+    )
     .option('--upstream-mount-port <port>', "the upstream's MOUNT port", (text) => parsePort(text, 1))
     .option('--listen <address>', 'the address to listen on (default: all of them)', parseListenAddress)
     .option('--port <port>', 'the port for NFS and MOUNT; 0 picks one', (text) => parsePort(text, 0), DEFAULT_PORT)
-    .option('--portmapper [port]', 'also run a portmapper, for showmount (default port: 111)', (text) => parsePort(text, 1))
+    .option('--portmapper [port]', 'also run a portmapper, for showmount (default port: 111)', (text) =>
+      parsePort(text, 1),
+    )
     .option('-r, --reject-mounts', 'reject new mounts, while the ones there are go on')
     .option('-v, --verbose', 'log each decision on access, and its reason')
     .option('--showmount-info <full|none>', 'with none, a client sees only its own shares and mounts')
