@@ -47,10 +47,7 @@ export function translated(conduct: Conductor): FileSystem {
   const through =
     (effect: 'reads' | 'changes') =>
     <T>(caller: Caller, outer: Handle, work: Work<T>): Promise<T> =>
-      conduct(caller, effect, async (way) => {
-        const inner = await way.inward(outer);
-        return work(way.fs, inner, way);
-      });
+      conduct(caller, effect, async (way) => work(way.fs, await way.inward(outer), way));
   const [reading, changing] = [through('reads'), through('changes')];
   const making = (caller: Caller, directory: Handle, name: Name, make: Work<Created>): Promise<Created> =>
     changing(caller, directory, async (fs, inner, way) => {

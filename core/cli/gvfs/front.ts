@@ -3,11 +3,11 @@ import type { Export, Policy } from '../../access/policy';
 import type { BackedExport } from '../../access/shares';
 import { toByteString } from '../../fs/byte-string';
 import { FsError, isFsError, messageOf } from '../../fs/errors';
-import type { Caller, Handle } from '../../fs/file-system';
+import type { Caller, Handle, Name } from '../../fs/file-system';
 import type { Log } from '../../fs/log';
 import { isDotName } from '../../fs/names';
 import { Recent } from '../../fs/recent';
-import { type Passage, translated } from '../../fs/translate';
+import { translated } from '../../fs/translate';
 import type { Guarded } from '../../server/extension/program';
 import { holding } from './holding';
 import type { Roots } from './roots';
@@ -25,7 +25,8 @@ export interface FrontOptions {
 
 /** Puts the guard behind the mount daemon's tickets: each stands for the handle that a mount of its path would get. */
 export class Front {
-  private guard: Guard;
+  readonly fs: Guarded;
+  private readonly guard: Guard;
   private mounts = new Recent<string, Handle>(REMEMBERED_MOUNTS);
   /** By the handle of an export's root, so that `..` leads back to the handle that the client mounted. */
   private readonly rootTickets = new Map<string, Handle>();
@@ -34,45 +35,30 @@ export class Front {
     private policy: Policy,
     private readonly options: FrontOptions,
   ) {
-    this.guard = this.newGuard();
+    const guard = (this.guard = new Guard({ exports: this.exports(), secret: options.secret, log: options.log }));
+    const outward = (handle: Handle, _directory: Handle, name: Name): Handle =>
+      (isDotName(name) ? this.rootTickets.get(toByteString(handle)) : undefined) ?? handle;
+    this.fs = {
+      ...translated((caller, _effect, work) =>
+        work({ fs: guard, inward: (handle) => this.redeem(caller, handle), outward }),
+      ),
+      standing: async (caller, handle) => guard.standing(caller, await this.redeem(caller, handle)),
+    };
   }
-
-  readonly fs: Guarded = {
-    ...translated((caller, _effect, work) => {
-      // Redeeming a ticket may replace the guard, in the middle of a call.
-      const way: Passage = {
-        fs: this.guard,
-        inward: async (handle) => {
-          const sealed = await this.redeem(caller, handle);
-          way.fs = this.guard;
-          return sealed;
-        },
-        outward: (handle, _directory, name) =>
-          (isDotName(name) ? this.rootTickets.get(toByteString(handle)) : undefined) ?? handle,
-      };
-      return work(way);
-    }),
-    standing: async (caller, handle) => {
-      const sealed = await this.redeem(caller, handle);
-      return this.guard.standing(caller, sealed);
-    },
-  };
 
   usePolicy(policy: Policy): void {
     this.policy = policy;
-    this.guard = this.newGuard();
+    this.guard.reconfigure({ exports: this.exports() });
     this.mounts = new Recent(REMEMBERED_MOUNTS);
   }
 
   /** Where the mount daemon lists only a folder within one of our exports, that folder has the export's rules. */
-  private newGuard(): Guard {
-    const { roots, secret, log } = this.options;
-    const within = roots.paths().flatMap((path): Export[] => {
+  private exports(): BackedExport[] {
+    const within = this.options.roots.paths().flatMap((path): Export[] => {
       const holders = holding(this.policy, path);
       return holders[0]?.names.length ? [{ path, rules: holders.flatMap(({ holder }) => holder.rules) }] : [];
     });
-    const exports = [...this.policy, ...within].map((exported) => this.options.back(exported));
-    return new Guard({ exports, secret, log });
+    return [...this.policy, ...within].map((exported) => this.options.back(exported));
   }
 
   private redeem(caller: Caller, handle: Handle): Handle | Promise<Handle> {

@@ -1,11 +1,11 @@
-import { Admission, hasRightPort } from '../../access/admission';
 import { readExportsFile } from '../../access/exports-file';
+import { Gate, GateMemory } from '../../access/gate';
+import { exportsThrough, obstacleTo, verdictOn } from '../../access/mounting';
 import { absolutePath, normalNames } from '../../access/paths';
-import type { Export, Policy } from '../../access/policy';
-import { systemResolver } from '../../access/resolver';
-import { FsError, messageOf, unless } from '../../fs/errors';
+import { FsError, messageOf } from '../../fs/errors';
 import type { Caller, ExportedPath, Handle, Mountable } from '../../fs/file-system';
 import type { Log } from '../../fs/log';
+import { translated } from '../../fs/translate';
 import { MountClient } from '../../nfs/mount-client';
 import { mountProgram } from '../../nfs/mount-server';
 import { MOUNT } from '../../nfs/protocol';
@@ -14,27 +14,36 @@ import { serverIdentity } from '../../server/directory/open-directory';
 import type { Service } from './daemon';
 import { openEnds, sharedFolder } from './ends';
 import type { Flags } from './flags';
-import { holding } from './holding';
 import { Tickets } from './tickets';
+
+/** The gate is only asked who may mount what. The files, and their handles, are gvfs.nfsd's business. */
+async function gateOf(exportsFile: string, log: Log): Promise<Gate> {
+  const [fs, nothing] = [translated(() => Promise.reject(new FsError('NOTSUPP'))), Buffer.alloc(0)];
+  const policy = await readExportsFile(exportsFile);
+  const exports = policy.map((exported) => ({
+    exported,
+    fs,
+    root: nothing,
+    realPath: exported.path,
+    isConfined: true,
+  }));
+  return new Gate({ exports, secret: nothing, log }, new GateMemory());
+}
 
 /** Passes on the mounts that the exports file allows, and answers each with a ticket. */
 class MountProxy implements Mountable {
-  private readonly admission: Admission;
-
   constructor(
-    public policy: Policy,
+    public gate: Gate,
     private readonly next: { host: string; mounts: Mountable },
     private readonly tickets: Tickets,
     private readonly log: Log,
-  ) {
-    this.admission = new Admission(systemResolver, log);
-  }
+  ) {}
 
   async mount(caller: Caller, asked: Buffer): Promise<Handle> {
     const path = absolutePath(normalNames(asked));
     const fields = { address: caller.peer?.address, keyId: caller.peer?.keyId, path: path.toString() };
     try {
-      const { path: exportPath } = await this.admit(caller, path);
+      const exportPath = await this.exportFor(caller, path);
       const exportRoot = await this.next.mounts.mount(serverIdentity(), exportPath);
       // Only to learn whether it is there: the next hop may follow a symlink out of the export.
       if (!path.equals(exportPath)) await this.next.mounts.mount(serverIdentity(), path);
@@ -47,38 +56,30 @@ class MountProxy implements Mountable {
     }
   }
 
-  async exports({ peer }: Caller): Promise<ExportedPath[]> {
-    const grants = await Promise.all(this.policy.map((exported) => unless(this.admission.grantFor(peer, exported))));
-    return this.policy
-      .filter((_, index) => (grants[index]?.access ?? 'none') !== 'none')
-      .map(({ path, rules }) => ({
-        path,
-        clients: rules.flatMap(({ client, grant }) => (grant.access === 'none' ? [] : [client.text])),
-      }));
+  exports(caller: Caller): Promise<ExportedPath[]> {
+    return exportsThrough(this.gate, caller);
   }
 
-  /** The nearest export that names the client decides. */
-  private async admit({ peer }: Caller, path: Buffer): Promise<Export> {
-    for (const { holder } of holding(this.policy, path)) {
-      const grant = await this.admission.grantFor(peer, holder);
-      if (grant && grant.access !== 'none' && hasRightPort(grant, peer)) return holder;
-      if (grant) break;
-    }
-    throw new FsError('ACCES', 'the exports file does not give this client the path');
+  private async exportFor({ uid, gid, groups, peer }: Caller, path: Buffer): Promise<Buffer> {
+    const caller = { uid, gid, groups, peer };
+    const verdict = await verdictOn(this.gate, caller, path);
+    const obstacle = verdict ? obstacleTo(verdict, caller) : 'the exports file does not list the path';
+    if (!verdict || obstacle) throw new FsError('ACCES', obstacle);
+    return verdict.share.exported.path;
   }
 }
 
 export async function startMountd(flags: Flags, log: Log): Promise<Service> {
-  const policy = await readExportsFile(flags.exportsFile);
+  const gate = await gateOf(flags.exportsFile, log);
   const ends = await openEnds(flags, { ...MOUNT, name: 'MOUNT' }, log);
   const next = { host: ends.hop.host, mounts: new MountClient(ends.channel) };
-  const proxy = new MountProxy(policy, next, await Tickets.open(sharedFolder()), log);
+  const proxy = new MountProxy(gate, next, await Tickets.open(sharedFolder()), log);
   const current = mountProgram(proxy);
   const programs = [current, ...oldMountPrograms(current)];
   const stopListening = await ends.listen(programs, programs);
   return {
     synchronise: async () => undefined,
-    reload: async () => void (proxy.policy = await readExportsFile(flags.exportsFile)),
+    reload: async () => void (proxy.gate = await gateOf(flags.exportsFile, log)),
     async stop() {
       ends.channel.close();
       await stopListening();

@@ -16,7 +16,7 @@ const VERSION = 1;
 const MARK = 0x80;
 const NAME_BYTES = 16;
 
-export const hexBytes = z.string().transform((text) => Buffer.from(text, 'hex'));
+export const hexBytes = z.string().transform((text): Buffer => Buffer.from(text, 'hex'));
 
 const ticketSchema = z.object({ host: z.string(), path: hexBytes, exportPath: hexBytes, exportRoot: hexBytes });
 
