@@ -43,11 +43,14 @@ export async function startDesktop({ keyring = true, tray = true } = {}): Promis
   const run = async (program: string, ...args: string[]) =>
     (await promisify(execFile)(program, args, { env, timeout: 20_000 })).stdout;
 
-  async function start(command: string[], isReady: () => Promise<unknown>, input = '') {
-    const service = spawn(command[0], command.slice(1), { env, stdio: ['pipe', 'ignore', 'ignore'] });
+  async function start(command: string[], isReady: () => Promise<unknown>, input?: string) {
+    const service = spawn(command[0], command.slice(1), {
+      env,
+      stdio: [input ? 'pipe' : 'ignore', 'ignore', 'ignore'],
+    });
     await once(service, 'spawn');
     services.push(service);
-    service.stdin.end(input);
+    service.stdin?.end(input);
     await waitFor(`${command[0]} to start`, isReady);
   }
 
