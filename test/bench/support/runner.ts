@@ -11,8 +11,7 @@ import { type OpenLink, openLink } from './link';
 import { type Expected, measure, normalised, type Trial } from './measure';
 import type { Case } from './plan';
 import type { Results } from './results';
-import { hostShell } from './system';
-import { timed } from './timed';
+import { timedIn } from './timed';
 
 /** A job is busiest as it starts, so those that run side by side start apart. */
 const STAGGER_MS = 300;
@@ -118,8 +117,7 @@ export class Runner {
     const teardown = new Teardown();
     try {
       const { directory, input } = await this.stage(job, teardown);
-      const timing = await timed({ path: directory, shell: hostShell }, job.script, 120, input);
-      if (!timing) throw new Error('The job did not end on the local disk.');
+      const timing = await timedIn(directory, job.script, input);
       const contents = job.kind === 'write' ? contentsOf(directory, job.volatile) : undefined;
       return { output: normalised(job, timing.output), contents };
     } finally {

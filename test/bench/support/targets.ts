@@ -63,3 +63,7 @@ export const ROWS: Row[] = [
   ...tenfold('find -ls', 'find', { cold: 'cold', warm: 'warm' }),
   ...tenfold('tar x', 'tar', { returns: 'returns', arrives: 'on the server' }),
 ];
+
+export function verdictOf(value: number, atMost: number): string {
+  return value <= atMost ? 'met' : 'MISSED';
+}

@@ -1,7 +1,8 @@
-import type { Mount } from './system';
+import { hostShell, type Mount } from './system';
 
 const TIMED_OUT = 124;
 const GRACE_SECONDS = 30;
+const PATIENCE_SECONDS = 300;
 
 // The clock is read inside the shell, since starting one takes a guest much longer than it takes this machine.
 const STOPWATCH = `set -e
@@ -37,4 +38,11 @@ export async function timed(mount: Mount, script: string, limit: number, input =
   // A guest's clock is set from this machine's. Should it be off, the start is still known to lie between these.
   const began = Math.min(Math.max(Number(reading[1]), dispatched), now() - seconds);
   return { began, seconds, output: result.output.replace(reading[0], '') };
+}
+
+/** Runs a script in a folder on this machine, where it is expected to finish. */
+export async function timedIn(folder: string, script: string, input?: string): Promise<Timing> {
+  const timing = await timed({ path: folder, shell: hostShell }, script, PATIENCE_SECONDS, input);
+  if (!timing) throw new Error(`This took over ${PATIENCE_SECONDS} s: ${script}`);
+  return timing;
 }
