@@ -23,7 +23,33 @@ export const workspaceStatusSchema = z.object({
   error: failureSchema.optional(),
 });
 
-export const statusSchema = z.object({ agentPid: z.number(), workspaces: z.array(workspaceStatusSchema) });
+const promptSchema = z.object({
+  id: z.number(),
+  /** `host-key` and `confirm` take "yes". A `notice`, such as "touch your key", takes no answer and goes by itself. */
+  kind: z.enum(['secret', 'host-key', 'confirm', 'notice']),
+  /** `[USER@]HOST` */
+  destination: z.string(),
+  /** Absent while folders are browsed. */
+  workspace: z.string().optional(),
+  /** In ssh's or the server's own words, on one line or several. */
+  text: z.string(),
+});
+
+/** How to find Node.js on the far side of ssh, where the usual places fail. */
+export const sshSetupSchema = z.strictObject({
+  node: z
+    .string()
+    .regex(/^[^-\p{Cc}]\P{Cc}*$/u, 'must be the path of a program')
+    .optional(),
+  modules: z.array(z.string().regex(/^\w[\w./+@:-]*$/, 'must be the name of a module')).optional(),
+});
+
+export const statusSchema = z.object({
+  /** What ssh waits to be told. Absent when there is nothing. */
+  prompts: z.array(promptSchema).optional(),
+  agentPid: z.number(),
+  workspaces: z.array(workspaceStatusSchema),
+});
 
 const conflictSchema = z.object({
   id: z.number(),
@@ -76,6 +102,9 @@ export const methods = {
       pollSeconds: z.number().optional(),
       cacheBytes: z.number().optional(),
       offlineWaitSeconds: z.number().optional(),
+      ssh: sshSetupSchema.optional(),
+      /** Sends macOS's `._*` and `.DS_Store` files to the server like any other. */
+      sendFinderFiles: z.boolean().optional(),
     }),
     result: workspaceStatusSchema,
   },
@@ -96,10 +125,29 @@ export const methods = {
   pin: { params: located, result: nothing },
   unpin: { params: located, result: nothing },
   pins: { params: named, result: z.array(z.string()) },
+  /** Without an answer, the login is given up. */
+  answerPrompt: { params: z.object({ id: z.number(), answer: z.string().optional() }), result: nothing },
+  /** The names in the user's ssh config. */
+  sshHosts: { params: nothing, result: z.array(z.string()) },
+  /** Logs in if need be. The path `/~` is the home folder. Each `url` of the result can be browsed or added. */
+  sshBrowse: {
+    params: z.object({ url: z.string(), ssh: sshSetupSchema.optional() }),
+    result: z.object({
+      path: z.string(),
+      url: z.string(),
+      parentUrl: z.string().optional(),
+      writable: z.boolean(),
+      folders: z.array(z.object({ name: z.string(), url: z.string() })),
+      /** There are more folders than are listed. */
+      truncated: z.boolean(),
+    }),
+  },
 } as const;
 
 export type Failure = z.infer<typeof failureSchema>;
 export type WorkspaceStatus = z.infer<typeof workspaceStatusSchema>;
+export type Prompt = z.infer<typeof promptSchema>;
+export type SshSetup = z.infer<typeof sshSetupSchema>;
 export type Status = z.infer<typeof statusSchema>;
 export type Leaving = z.infer<typeof leaving>;
 export type Method = keyof typeof methods;
