@@ -9,8 +9,12 @@ export interface GaneshaOptions {
   directory?: string;
   /** Refuses callers that do not use a reserved port. */
   secure?: boolean;
+  /** Serves UDP as well as TCP. */
+  udp?: boolean;
   /** The only address that may mount. */
   onlyClient?: string;
+  /** Caches as it does by default, and also serves NFSv4, where the export is /export. */
+  ordinary?: boolean;
 }
 
 export interface Ganesha {
@@ -43,18 +47,23 @@ function configuration(ganesha: Pick<Ganesha, 'port' | 'mountPort' | 'directory'
   const access = options.onlyClient
     ? `Access_Type = None; CLIENT { Clients = ${options.onlyClient}; Access_Type = RW; }`
     : 'Access_Type = RW;';
+  const protocols = options.ordinary ? '3, 4' : '3';
+  // Tests change the folder behind the server's back, so it caches neither listings nor attributes.
+  const [listings, attributes] = options.ordinary ? [] : ['MDCACHE { Dir_Chunk = 0; }', 'Attr_Expiration_Time = 0;'];
+  // An NFSv4 client takes servers of one name for one server, and uses a single connection for them all.
+  const name = `"ganesha-${ganesha.port}"`;
   return `
 NFS_CORE_PARAM {
-  Protocols = 3; NFS_Port = ${ganesha.port}; MNT_Port = ${ganesha.mountPort};
-  Enable_NLM = false; Enable_RQUOTA = false; Enable_UDP = false;
+  Protocols = ${protocols}; NFS_Port = ${ganesha.port}; MNT_Port = ${ganesha.mountPort};
+  Enable_NLM = false; Enable_RQUOTA = false; Enable_UDP = ${options.udp ?? false};
 }
-NFSV4 { Graceless = true; RecoveryRoot = "/run/ganesha"; }
+NFSV4 { Graceless = true; RecoveryRoot = "/run/ganesha"; Server_Owner = ${name}; Server_Scope = ${name}; }
 NFS_KRB5 { Active_krb5 = false; }
-# Tests change the folder behind the server's back, so it caches neither listings nor attributes.
-MDCACHE { Dir_Chunk = 0; }
+${listings ?? ''}
 EXPORT {
-  Export_Id = 1; Path = ${JSON.stringify(ganesha.directory)}; Protocols = 3; Transports = TCP; SecType = sys;
-  Squash = No_Root_Squash; PrivilegedPort = ${options.secure ?? false}; Attr_Expiration_Time = 0;
+  Export_Id = 1; Path = ${JSON.stringify(ganesha.directory)}; Pseudo = /export;
+  Protocols = ${protocols}; Transports = TCP, UDP; SecType = sys;
+  Squash = No_Root_Squash; PrivilegedPort = ${options.secure ?? false}; ${attributes ?? ''}
   FSAL { Name = VFS; }
   ${access}
 }

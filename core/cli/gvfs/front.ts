@@ -1,10 +1,10 @@
+import type { GuardOptions } from '../../access/gate';
 import { Guard } from '../../access/guard';
 import type { Export, Policy } from '../../access/policy';
 import type { BackedExport } from '../../access/shares';
 import { toByteString } from '../../fs/byte-string';
 import { FsError, isFsError, messageOf } from '../../fs/errors';
 import type { Caller, Handle, Name } from '../../fs/file-system';
-import type { Log } from '../../fs/log';
 import { isDotName } from '../../fs/names';
 import { Recent } from '../../fs/recent';
 import { translated } from '../../fs/translate';
@@ -15,12 +15,10 @@ import { isTicket, type Tickets } from './tickets';
 
 const REMEMBERED_MOUNTS = 16_384;
 
-export interface FrontOptions {
+export interface FrontOptions extends Pick<GuardOptions, 'secret' | 'termsOf' | 'log'> {
   tickets: Tickets;
   roots: Roots;
   back(exported: Export): BackedExport;
-  secret: Buffer;
-  log: Log;
 }
 
 /** Puts the guard behind the mount daemon's tickets: each stands for the handle that a mount of its path would get. */
@@ -35,7 +33,8 @@ export class Front {
     private policy: Policy,
     private readonly options: FrontOptions,
   ) {
-    const guard = (this.guard = new Guard({ exports: this.exports(), secret: options.secret, log: options.log }));
+    const { secret, termsOf, log } = options;
+    const guard = (this.guard = new Guard({ exports: this.exports(), secret, termsOf, log }));
     const outward = (handle: Handle, _directory: Handle, name: Name): Handle =>
       (isDotName(name) ? this.rootTickets.get(toByteString(handle)) : undefined) ?? handle;
     this.fs = {

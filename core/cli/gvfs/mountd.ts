@@ -2,6 +2,7 @@ import { readExportsFile } from '../../access/exports-file';
 import { Gate, GateMemory } from '../../access/gate';
 import { exportsThrough, obstacleTo, verdictOn } from '../../access/mounting';
 import { absolutePath, normalNames } from '../../access/paths';
+import type { Policy } from '../../access/policy';
 import { FsError, messageOf } from '../../fs/errors';
 import type { Caller, ExportedPath, Handle, Mountable } from '../../fs/file-system';
 import type { Log } from '../../fs/log';
@@ -12,14 +13,13 @@ import { MOUNT } from '../../nfs/protocol';
 import { oldMountPrograms } from '../../nfs/v2/mount';
 import { serverIdentity } from '../../server/directory/open-directory';
 import type { Service } from './daemon';
-import { openEnds, sharedFolder } from './ends';
+import { type Ends, openEnds, sharedFolder } from './ends';
 import type { Flags } from './flags';
 import { Tickets } from './tickets';
 
 /** The gate is only asked who may mount what. The files, and their handles, are gvfs.nfsd's business. */
-async function gateOf(exportsFile: string, log: Log): Promise<Gate> {
+function gateOf(policy: Policy, termsOf: Ends['termsOf'], log: Log): Gate {
   const [fs, nothing] = [translated(() => Promise.reject(new FsError('NOTSUPP'))), Buffer.alloc(0)];
-  const policy = await readExportsFile(exportsFile);
   const exports = policy.map((exported) => ({
     exported,
     fs,
@@ -27,7 +27,7 @@ async function gateOf(exportsFile: string, log: Log): Promise<Gate> {
     realPath: exported.path,
     isConfined: true,
   }));
-  return new Gate({ exports, secret: nothing, log }, new GateMemory());
+  return new Gate({ exports, secret: nothing, termsOf, log }, new GateMemory());
 }
 
 /** Passes on the mounts that the exports file allows, and answers each with a ticket. */
@@ -70,16 +70,16 @@ class MountProxy implements Mountable {
 }
 
 export async function startMountd(flags: Flags, log: Log): Promise<Service> {
-  const gate = await gateOf(flags.exportsFile, log);
+  const policy = await readExportsFile(flags.exportsFile);
   const ends = await openEnds(flags, { ...MOUNT, name: 'MOUNT' }, log);
   const next = { host: ends.hop.host, mounts: new MountClient(ends.channel) };
-  const proxy = new MountProxy(gate, next, await Tickets.open(sharedFolder()), log);
+  const proxy = new MountProxy(gateOf(policy, ends.termsOf, log), next, await Tickets.open(sharedFolder()), log);
   const current = mountProgram(proxy);
   const programs = [current, ...oldMountPrograms(current)];
   const stopListening = await ends.listen(programs, programs);
   return {
     synchronise: async () => undefined,
-    reload: async () => void (proxy.gate = await gateOf(flags.exportsFile, log)),
+    reload: async () => void (proxy.gate = gateOf(await readExportsFile(flags.exportsFile), ends.termsOf, log)),
     async stop() {
       ends.channel.close();
       await stopListening();

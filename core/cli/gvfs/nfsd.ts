@@ -40,7 +40,7 @@ export async function startNfsd(flags: Flags, log: Log): Promise<Service> {
   const caches = flags.cache && (await Caches.open({ flags: flags.cache, hop, log }));
   const source: Source = caches?.source ?? ((_path, root) => ({ fs: next.fs, root }));
   const back = (exported: Export): BackedExport => backExport(exported, roots, source, aliases);
-  const front = new Front(policy, { tickets, roots, back, secret, log });
+  const front = new Front(policy, { tickets, roots, back, secret, termsOf: ends.termsOf, log });
 
   const extension = flags.answersPolls ? createExtension(front.fs, folder, log) : undefined;
   const fs = extension?.fs ?? front.fs;

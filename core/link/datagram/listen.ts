@@ -21,7 +21,7 @@ export interface DatagramListenOptions {
   /** For calls inside sessions, which may be of any size. */
   server: RpcServer;
   /** With keys, nothing is served outside a session. Without, these programs are, a datagram for each call. */
-  admit: { keys: Buffer[] } | { inClear: RpcProgram[] };
+  admit: { keys: () => Buffer[] } | { inClear: RpcProgram[] };
   log: Log;
 }
 
@@ -35,12 +35,8 @@ class Sessions {
   /** Anyone can repeat a handshake that they recorded, so a session counts only from its first sealed datagram. */
   private readonly offered = new Recent<string, { keys: SessionKeys; origin: Origin }>(MAX_OFFERED);
   private readonly open = new Map<string, { stream: SealedStream; origin: Origin }>();
-  private readonly keysByIdentity: Map<string, Buffer>;
 
-  constructor(private readonly options: DatagramListenOptions) {
-    const keys = 'keys' in options.admit ? options.admit.keys : [NO_KEY];
-    this.keysByIdentity = new Map(keys.map((key) => [identityOf(key).toString('hex'), key]));
-  }
+  constructor(private readonly options: DatagramListenOptions) {}
 
   readonly program: RpcProgram = {
     program: OPEN_SESSION.program,
@@ -50,7 +46,8 @@ class Sessions {
         run: ({ caller: { peer } }, args, results) => {
           if (this.open.size >= MAX_SESSIONS) throw new Error('there are too many sessions');
           const offer = readOffer(args);
-          const key = this.keysByIdentity.get(offer.identity.toString('hex'));
+          const { admit } = this.options;
+          const key = ('keys' in admit ? admit.keys() : [NO_KEY]).find((one) => identityOf(one).equals(offer.identity));
           const accepted = key && acceptOffer(offer, key);
           results.optional(accepted, ({ answer }) => results.fixedOpaque(answer));
           if (!key || !accepted || !peer) {
