@@ -43,7 +43,11 @@ function kernelClient(version: '3' | '4.2'): System {
     // Beyond the version, the options only say where the server is, and that it has no lock manager.
     const [exported, more] =
       version === '3' ? [site.directory, `,mountport=${ganesha.mountPort},mountproto=tcp,nolock`] : ['/export', ''];
-    const sh = guestShell(guest, { AT: path, FROM: exported, OPTIONS: `vers=${version},port=${port}${more}` });
+    const sh = guestShell(guest, {
+      AT: path,
+      FROM: exported,
+      OPTIONS: `vers=${version},proto=tcp,port=${port}${more}`,
+    });
     await sh('mkdir "$AT"; mount -t nfs -o "$OPTIONS" "$HOST:$FROM" "$AT"', '/');
     site.teardown.add(() => sh('timeout -s KILL 20 umount -i -c -f -l "$AT" || true', '/'));
   });

@@ -21,6 +21,8 @@ export interface Job {
   volatile?: RegExp;
   /** It keeps a processor or the link busy, so it never runs beside another. */
   bulk?: boolean;
+  /** It is so brief, or so busy, that peers run it only beside each other and not beside other jobs. */
+  ownBatch?: boolean;
   unwatched?: boolean;
   /** It runs only on the link that the targets are set for. */
   mainLinkOnly?: boolean;
@@ -34,6 +36,7 @@ const find: Job = {
   name: 'find',
   kind: 'reread',
   served: 'tree',
+  ownBatch: true,
   script: 'find tree -ls',
   normalise(line) {
     const [, , mode, , , , size, ...rest] = line.trim().split(/\s+/);
@@ -83,6 +86,7 @@ export const JOBS: Job[] = [
     name: 'rebuild',
     kind: 'write',
     served: 'project',
+    ownBatch: true,
     script: 'cd project; for n in 1 2 3 4 5; do echo "int edit$n = $n;" >>part$n.c; make -s; done',
     // A peer's clock may be a little ahead, which make remarks on.
     normalise: (line) => (/^make: [Ww]arning: .*(in the future|Clock skew)/.test(line) ? '' : line),

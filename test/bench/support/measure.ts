@@ -23,12 +23,15 @@ export interface Trial {
   input?: string;
   expected: Expected;
   limit: number;
+  /** Whether other trials run at the same time. */
+  crowded?: boolean;
   bytesFetched(): Promise<number>;
   record(measure: string, reading: Reading): void;
 }
 
 /** More than this before a job starts means that it does not start cold. */
 const MAX_MOUNT_BYTES = MIB / 4;
+const BRIEF_SECONDS = 2;
 const QUIET_MS = 1500;
 const READ_EVERYTHING = 'find . -type f -print0 | xargs -0 -P 32 -n 4 cat >/dev/null';
 
@@ -55,6 +58,17 @@ async function read(trial: Trial): Promise<boolean> {
   return cold !== undefined;
 }
 
+/** Whatever runs beside a peer could slow a brief pass, so a peer keeps the best of several. */
+async function warmSeconds(trial: Trial): Promise<number | undefined> {
+  let best = (await runChecked(trial))?.seconds;
+  if (!trial.crowded || best === undefined || best > BRIEF_SECONDS) return best;
+  for (let pass = 0; pass < 3; pass++) {
+    await sleep(1000);
+    best = Math.min(best, (await runChecked(trial))?.seconds ?? best);
+  }
+  return best;
+}
+
 async function reread(trial: Trial): Promise<void> {
   const { mount, limit, record } = trial;
   // A system that is slow when cold may be the fastest when warm, so it gets help in filling its cache.
@@ -62,7 +76,7 @@ async function reread(trial: Trial): Promise<void> {
     throw new Error(`Its cache was not warm after another ${limit * 2} s.`);
   }
   const before = await mount.linkRequests?.();
-  record('warm', duration(trial, (await runChecked(trial))?.seconds));
+  record('warm', duration(trial, await warmSeconds(trial)));
   if (before !== undefined) record('requests', { value: (await mount.linkRequests!()) - before });
 }
 

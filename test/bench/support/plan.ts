@@ -67,7 +67,11 @@ export function readPlan(): Plan {
     for (let round = 0; round < Math.max(repeats, peerRepeats); round++) {
       const due = cases.filter((one) => applies(one, links[0]) && round < repeatsOf(one.system));
       batches.push(...due.filter((one) => !onlyWaits(one)).map((one) => [one]));
-      for (const waiting = due.filter(onlyWaits); waiting.length > 0;) batches.push(waiting.splice(0, width));
+      const waiting = due.filter(onlyWaits);
+      const apart = jobs.filter((job) => job.ownBatch).map((job) => waiting.filter((one) => one.job === job));
+      for (const group of [...apart, waiting.filter(({ job }) => !job.ownBatch)]) {
+        while (group.length > 0) batches.push(group.splice(0, width));
+      }
     }
   }
   if (batches.length === 0) throw new Error('None of these JOBS runs on these SYSTEMS and LINKS.');

@@ -102,6 +102,7 @@ function notes({ date, machine, samples, systems, idleShares, failures }: Result
     lines.push(
       'Peers ran side by side, each with its own server, folder and relay, in jobs that mostly wait for the link. ' +
         `The processors were then at least ${Math.floor(Math.min(...idleShares) * 100)}% idle on average. ` +
+        'A brief warm pass of theirs counts as the best of four. ' +
         'Gridmount, the bulk transfers and everything at 0 ms ran alone.',
     );
   }

@@ -52,7 +52,7 @@ export class Runner {
       await Promise.all(
         [...trials].map(async ([one, trial], index) => {
           await sleep(index * STAGGER_MS);
-          await this.notingFailure(one, () => measure(trial));
+          await this.notingFailure(one, () => measure({ ...trial, crowded: batch.length > 1 }));
         }),
       );
       const after = processorTimes();

@@ -20,6 +20,9 @@ async function serveSsh({ folder, teardown, through }: Site) {
     'AuthenticationMethods publickey',
     'StrictModes no',
     'PidFile none',
+    // rclone runs md5sum through a shell, which must not spend its time on this machine's start-up files.
+    `SetEnv "HOME=${folder}"`,
+    'PermitUserRC no',
     'Subsystem sftp internal-sftp',
   ];
   writeFileSync(config, `${settings.join('\n')}\n`);

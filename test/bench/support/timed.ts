@@ -29,10 +29,10 @@ export async function timed(mount: Mount, script: string, limit: number, input =
   const dispatched = now();
   const isLate = () => now() - dispatched >= limit;
   const result = await mount
-    .shell('timeout -k 2 "$LIMIT" bash -c "$STOPWATCH" 2>&1', env, limit + GRACE_SECONDS)
+    .shell('exec timeout -k 2 "$LIMIT" bash -c "$STOPWATCH" 2>&1', env, limit + GRACE_SECONDS)
     .catch((error) => (isLate() ? { exitCode: TIMED_OUT, output: '' } : Promise.reject(error)));
   if (result.exitCode !== 0 && isLate()) return undefined;
-  const reading = /^stopwatch (\S+) (\S+)\n/m.exec(result.output);
+  const reading = /stopwatch (\S+) (\S+)\n/.exec(result.output);
   if (!reading) throw new Error(`Exit code ${result.exitCode}: ${result.output.slice(-400)}`);
   const seconds = Number(reading[2]) - Number(reading[1]);
   // A guest's clock is set from this machine's. Should it be off, the start is still known to lie between these.
