@@ -40,6 +40,7 @@ interface Connection {
   peer: Peer;
   client: Client;
   terms: KeyTerms;
+  account?: Promise<Identity | undefined>;
   /** For calls with a credential, and for those without. */
   decisions: [Map<Share, Promise<Decision>>, Map<Share, Promise<Decision>>];
 }
@@ -96,13 +97,14 @@ export class Admission {
     }
     const decision = await this.applyRules(connection, exported, hasCredential);
     if (!decision.grant || name === undefined) return decision;
-    const account = await this.accountNamed(name);
+    const account = await (connection.account ??= this.accountOf(connection, name));
     if (!account) return refusal(`the key is bound to the account ${name}, which does not exist`);
     return { grant: { ...decision.grant, account }, reasons: [...decision.reasons, `the key is bound to ${name}`] };
   }
 
-  private accountNamed(name: string): Promise<Identity | undefined> {
+  private accountOf(connection: Connection, name: string): Promise<Identity | undefined> {
     return this.options.databases.account(name).catch((error: unknown) => {
+      connection.account = undefined;
       this.options.log.warn({ account: name, reason: messageOf(error) }, 'Could not look up the account of a key');
       throw new FsError('JUKEBOX', 'the name service is not answering');
     });

@@ -28,15 +28,11 @@ export const systemDatabases: Databases = {
   network: async (name) => fieldsOf(await getent('networks', name), /\s+/)[1],
 };
 
-/** Asks about each name once, however many shares use it. */
+/** Asks about each name that exists once, however many shares use it. */
 export function remembering(databases: Databases): Databases {
-  const once = <T>(ask: (name: string) => Promise<T>): ((name: string) => Promise<T>) => {
-    const answers = new Map<string, Promise<T>>();
-    return (name) => {
-      const answer = answers.get(name) ?? ask(name);
-      answers.set(name, answer);
-      return answer;
-    };
+  const once = <T>(ask: (name: string) => Promise<T | undefined>): typeof ask => {
+    const answers = new Map<string, T | undefined>();
+    return async (name) => answers.get(name) ?? answers.set(name, await ask(name)).get(name);
   };
   return {
     account: once((name) => databases.account(name)),

@@ -41,12 +41,11 @@ export async function explainThrough(gate: Gate, caller: Caller, path: Buffer): 
   if (!grant || grant.access === 'none') return refused;
   const visit = new Visit(caller, share, grant, share.root);
   if (visit.isRefused) return { ...refused, reasons: ['anon=-1, or a mapping to -1, refuses this user', ...reasons] };
-  const { uid, gid, groups } = visit.caller;
   const obstacle = gate.options.conduct?.rejectMounts ? 'new mounts are rejected' : obstacleTo(verdict, caller);
   return {
     ...refused,
     access: grant.access,
-    actsAs: { uid, gid, groups, anonymous: visit.isAnonymous },
+    actsAs: { ...visit.actingAs(), anonymous: visit.isAnonymous },
     obstacle: obstacle && `it cannot be mounted: ${obstacle}`,
     ...(await permissions(gate, caller, verdict)),
   };

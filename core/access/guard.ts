@@ -9,6 +9,7 @@ import {
   type ExportedPath,
   type FileSystem,
   type Handle,
+  type Identity,
   type Listing,
   type ListRequest,
   type Mountable,
@@ -65,6 +66,11 @@ export class Guard implements FileSystem, Mountable {
   /** Who the caller is in the handle's export, in the ids that replies to that caller show. */
   async standing(caller: Caller, handle: Handle): Promise<Standing> {
     return (await this.gate.enter(caller, handle, 'read')).standing();
+  }
+
+  /** Who the caller is in the server's own ids. */
+  async actingAs(caller: Caller, handle: Handle): Promise<Identity> {
+    return (await this.gate.enter(caller, handle, 'read')).actingAs();
   }
 
   /** Resolves to the function that stops it, or to undefined where the files behind cannot be watched. */

@@ -60,16 +60,24 @@ export async function firstHandle(gate: Gate, caller: Caller, path: Buffer, mayB
 }
 
 /** MOUNT's credential says nothing of the one that the client will use for NFS. */
-function mounter({ uid, gid, groups, peer, signal }: Caller): Caller {
+function withCredential({ uid, gid, groups, peer, signal }: Caller): Caller {
   return { uid, gid, groups, peer, signal };
+}
+
+/** A host that only `sec=none` admits may mount as well. */
+async function mounter(gate: Gate, caller: Caller, path: Buffer): Promise<Caller> {
+  const verdict = await verdictOn(gate, caller, path);
+  const unauthenticated = { ...caller, unauthenticated: true };
+  return !verdict?.grant && verdict?.share.exported.traits?.modes.includes('none') ? unauthenticated : caller;
 }
 
 export async function mountThrough(gate: Gate, sender: Caller, asked: Buffer): Promise<Handle> {
   const { canonical, conduct, isRenewal } = gate.options;
-  const caller = mounter(sender);
-  const spelled = await spelledForServer(gate, caller, asked);
+  const spelled = await spelledForServer(gate, withCredential(sender), asked);
+  const path = (await canonical?.(spelled)) ?? spelled;
+  const caller = await mounter(gate, withCredential(sender), path);
   const mayBeNew = !conduct?.rejectMounts || (isRenewal?.(caller, asked) ?? false);
-  const handle = await firstHandle(gate, caller, (await canonical?.(spelled)) ?? spelled, mayBeNew);
+  const handle = await firstHandle(gate, caller, path, mayBeNew);
   const visit = await gate.enter(caller, handle, 'glance');
   if (visit.grant.access === 'none') throw new FsError('ACCES');
   if (!visit.isAtRoot && (await visit.fs.getattr(visit.caller, visit.handle)).type !== 'directory') {
@@ -80,13 +88,14 @@ export async function mountThrough(gate: Gate, sender: Caller, asked: Buffer): P
 
 /** What showmount lists. The holder of a key never sees more than the key may mount. */
 export async function exportsThrough(gate: Gate, sender: Caller): Promise<ExportedPath[]> {
-  const caller = mounter(sender);
+  const caller = withCredential(sender);
   const info = gate.options.conduct?.showmountInfo;
   const showsAll = info === 'full' && caller.peer?.keyId === undefined;
   const offered: ExportedPath[] = [];
   for (const share of gate.shares.all) {
     const { exported } = share;
-    const grant = (await unless(gate.admission.decide(caller, share)))?.grant;
+    const needsDecision = !showsAll || Boolean(exported.traits?.charsets?.length);
+    const grant = needsDecision ? (await unless(gate.admission.decide(caller, share)))?.grant : undefined;
     if (!showsAll && (!grant || grant.access === 'none')) continue;
     const path = grant?.charset?.toClient(exported.path) ?? exported.path;
     offered.push({ path, clients: info === 'none' ? [] : listedClients(exported) });

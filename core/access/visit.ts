@@ -7,6 +7,7 @@ import {
   type Entry,
   type FileSystem,
   type Handle,
+  type Identity,
   type Standing,
 } from '../fs/file-system';
 import { SET_GID, SET_UID } from '../fs/permissions';
@@ -56,9 +57,15 @@ export class Visit {
     return this.caller.uid === 0 && !this.persona.isAnonymous && !this.share.rootActsAs;
   }
 
+  /** In the server's own ids. */
+  actingAs(): Identity {
+    const { uid, gid, groups } = (this.caller.uid === 0 && this.share.rootActsAs) || this.caller;
+    return { uid, gid, groups };
+  }
+
   standing(): Standing {
-    const { uids, gids, acting } = this.persona;
-    const { uid, gid, groups } = (acting.uid === 0 && this.share.rootActsAs) || acting;
+    const { uids, gids } = this.persona;
+    const { uid, gid, groups } = this.actingAs();
     return {
       uid: uids.show(uid),
       gid: gids.show(gid),

@@ -7,6 +7,9 @@ import { isExported } from './exported';
 import { MountTable } from './mount-table';
 import { MAX_MOUNT_PATH_BYTES, MOUNT, MountProcedure, OK } from './protocol';
 
+/** A client takes the first unless it is told otherwise. */
+const FLAVORS = [AuthFlavor.sys, AuthFlavor.none];
+
 /** MOUNT has fewer statuses than NFS. */
 const MOUNT_ERRORS: FsErrorCode[] = [
   'PERM',
@@ -26,7 +29,7 @@ export function mountProgram(mountable: Mountable, table = new MountTable()): Rp
       const path = args.opaque(MAX_MOUNT_PATH_BYTES);
       try {
         const root = await mountable.mount(caller, path);
-        writeHandle(results.uint32(OK), root).array([AuthFlavor.sys], (flavor) => results.uint32(flavor));
+        writeHandle(results.uint32(OK), root).array(FLAVORS, (flavor) => results.uint32(flavor));
         await table.add(caller, path);
       } catch (error) {
         if (!isFsError(error)) throw error;

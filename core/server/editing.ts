@@ -34,8 +34,12 @@ export async function whileLocked<T>(file: string, change: () => Promise<T>): Pr
   }
 }
 
-/** Keeps the owner and mode of `model`, so that root's edit stays readable to a server that runs as a user. */
-export async function replaceFile(file: string, content: string | Buffer, model = file): Promise<void> {
-  const like = await stat(file).catch(() => stat(model).catch(() => undefined));
-  await publishFile(file, [content], 'replace', like);
+/**
+ * Keeps the file's owner and mode, so that root's edit stays readable to a server that runs as a user. A new file takes
+ * the owner of `model`, and is private unless that is open to its group alone.
+ */
+export async function replaceFile(file: string, content: string | Buffer, model?: string): Promise<void> {
+  const [own, other] = await Promise.all([file, model ?? file].map((path) => stat(path).catch(() => undefined)));
+  const modelled = other && { uid: other.uid, gid: other.gid, mode: other.mode & 0o007 ? 0o600 : other.mode };
+  await publishFile(file, [content], 'replace', own ?? modelled);
 }

@@ -46,7 +46,7 @@ export async function openSource(source: Source, hasKeys: boolean, surroundings:
   const { stateDirectory, log, watch } = surroundings;
   const address = 'exportsFile' in source ? source.upstream : undefined;
   const backend = address ? upstreamBackend(address) : folderBackend({ stateDirectory, log, watch });
-  const shares = 'sharesFolder' in source ? new ServedShares(source.sharesFolder, backend, surroundings) : undefined;
+  let shares: ServedShares | undefined;
   const watchlist = new Watchlist();
   const user = serverIdentity();
 
@@ -57,13 +57,15 @@ export async function openSource(source: Source, hasKeys: boolean, surroundings:
     return { exports };
   };
   const load = async (isReload: boolean): Promise<Loaded> => {
-    if ('exportsFile' in source) {
-      // Taking out the last line withdraws the last export.
-      return back(await readExportsFile(source.exportsFile, { read: watchlist.read, mayBeEmpty: isReload }));
+    // Taking out the last line withdraws the last export.
+    const options = { read: watchlist.read, mayBeEmpty: isReload };
+    if ('exportsFile' in source) return back(await readExportsFile(source.exportsFile, options));
+    if ('directory' in source) {
+      const ids = hasKeys ? { kind: 'personal' as const, user } : IDS_AS_SENT;
+      return back(singleFolderPolicy(Buffer.from(resolve(source.directory)), ids));
     }
-    if (!('directory' in source)) return (await shares?.load(watchlist)) ?? { exports: [] };
-    const ids = hasKeys ? { kind: 'personal' as const, user } : IDS_AS_SENT;
-    return back(singleFolderPolicy(Buffer.from(resolve(source.directory)), ids));
+    shares ??= new ServedShares(source.sharesFolder, backend, surroundings);
+    return shares.load(watchlist);
   };
   const close = async (): Promise<void> => {
     await watchlist.close();
@@ -83,5 +85,9 @@ export async function openSource(source: Source, hasKeys: boolean, surroundings:
       log.info({ exports: loaded.exports.length }, 'Reloaded the policy');
       await backend.keepOnly(loaded.exports);
     }, log);
-  return { ...first, follow, reload: () => watchlist.prompt(), close };
+  const reload = (): void => {
+    shares?.forgetNames();
+    watchlist.prompt();
+  };
+  return { ...first, follow, reload, close };
 }

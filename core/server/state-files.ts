@@ -14,13 +14,13 @@ async function syncPath(path: string): Promise<void> {
   }
 }
 
-/** Never opens the file to others, or to a group that is not the one meant. */
+/** Fails if the owner cannot be kept, since they might lose the use of their file. */
 async function imitate(path: string, { uid, gid, mode }: Pick<Stats, 'uid' | 'gid' | 'mode'>): Promise<void> {
-  const isTheirs = await chown(path, uid, gid).then(
+  const hasGroup = await chown(path, uid, gid).then(
     () => true,
-    () => false,
+    () => chown(path, uid, -1).then(() => false),
   );
-  if (isTheirs) await chmod(path, 0o600 | (mode & 0o060));
+  await chmod(path, mode & (hasGroup ? 0o666 : 0o606));
 }
 
 /** Puts a private file in place whole or not at all, even while another server does the same. */

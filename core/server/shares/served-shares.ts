@@ -1,6 +1,6 @@
 import { realpath } from 'node:fs/promises';
 import { join } from 'node:path';
-import { describeOrigin } from '../../access/config-text';
+import { configError, describeOrigin } from '../../access/config-text';
 import { remembering, systemDatabases, type Databases } from '../../access/databases';
 import { parseNetgroups, withNetgroups } from '../../access/netgroups';
 import type { Export } from '../../access/policy';
@@ -28,6 +28,8 @@ export class ServedShares {
   private compiled = new Map<string, { exported: Export; log?: LogTarget }>();
   private tags = new Map<string, LogTarget>();
   private resolver?: Resolver;
+  /** Kept through reloads, or withdrawing one share would wait on a lookup for each of the others. */
+  private databases?: Databases;
   private warned = new Set<string>();
 
   constructor(
@@ -44,7 +46,7 @@ export class ServedShares {
     const store = await readStore(folder);
     checkOnePublic(store);
     await this.loadTables();
-    const databases = remembering(surroundings.databases ?? systemDatabases);
+    const databases = (this.databases ??= remembering(surroundings.databases ?? systemDatabases));
     const earlier = this.compiled;
     this.compiled = new Map();
     const exports: BackedExport[] = [];
@@ -58,6 +60,9 @@ export class ServedShares {
       this.compiled.set(path, compiled);
       try {
         const backed = await this.backend.open(compiled.exported);
+        // Whoever can write beside the folder could have put a link to any other in its place.
+        if (backed.realPath.toString() !== path)
+          throw configError(origin, 'the path leads through a symlink. Share the folder by its own path');
         exports.push({ ...backed, record: compiled.log && this.transfers.recorder(backed, compiled.log) });
       } catch (error) {
         surroundings.log.error({ path, reason: messageOf(error) }, 'Could not open a share');
@@ -65,6 +70,10 @@ export class ServedShares {
     }
     const settings = new Map([['showmount_info', 'full'], ...store.settings]);
     return { exports, settings, canonical, resolver: this.resolver };
+  }
+
+  forgetNames(): void {
+    this.databases = undefined;
   }
 
   close(): Promise<void> {
