@@ -6,6 +6,7 @@ import { Pins } from './actions/pins';
 import { ConflictResolver } from './actions/resolve-conflict';
 import type { CacheOptions } from './api';
 import { Base } from './content/base';
+import { FilePrefetch } from './content/file-prefetch';
 import { Reader } from './content/reader';
 import { Space } from './content/space';
 import { ConflictHandler } from './flush/conflicts';
@@ -24,7 +25,9 @@ import { Metadata } from './fresh/metadata';
 import { Notices } from './fresh/notices';
 import { Poller } from './fresh/poller';
 import { Rechecker } from './fresh/rechecker';
+import { TreePrefetch } from './fresh/tree-prefetch';
 import { Trust } from './fresh/trust';
+import { Walks } from './fresh/walks';
 import { cachedFileSystem } from './local/cached-file-system';
 import { FileEdits } from './local/file-edits';
 import { Lifetime } from './local/lifetime';
@@ -67,7 +70,9 @@ export function assemble(store: Store, options: CacheOptions): Parts {
   const notices = new Notices(store);
   const absorber = new Absorber(store, trust, notices);
   const fetcher = new Fetcher(store, trust, absorber, notices);
-  const metadata = new Metadata(store, trust, uplink, fetcher, absorber);
+  const walks = new Walks(store.tree);
+  const treePrefetch = new TreePrefetch(store, { trust, fetcher, walks });
+  const metadata = new Metadata(store, trust, uplink, fetcher, absorber, treePrefetch);
   const poller = new Poller(store, trust, uplink, notices, options.pollSeconds);
   const rechecker = new Rechecker(store, { trust, uplink, fetcher, absorber, notices }, log);
 
@@ -80,7 +85,7 @@ export function assemble(store: Store, options: CacheOptions): Parts {
   };
   const space = new Space(store, { capBytes, keepsData, isProtected, sendSome: (...wait) => drain.some(...wait) });
   const base = new Base(store, { uplink, trust, absorber, space }, keepsData);
-  const reader = new Reader(store, base, uplink, capBytes);
+  const reader = new Reader(store, base, uplink, new FilePrefetch(store, { base, uplink, walks }, capBytes), capBytes);
   const pins: Pins = new Pins(store, { metadata, base, uplink, log }, capBytes);
 
   const rehome = new Rehome(store, absorber, notices);
@@ -103,6 +108,7 @@ export function assemble(store: Store, options: CacheOptions): Parts {
   const edits = new NameEdits(store, trust, lifetime);
   const fs = cachedFileSystem(store, {
     metadata,
+    walks,
     permissions,
     reader,
     files: new FileEdits(store, { permissions, space, base, uplink }, { capBytes, joinEntries: !writeThrough }),

@@ -69,8 +69,10 @@ export async function openWorkspaceCache(given: CacheOptions): Promise<Workspace
   const refusedEntry = async (id: number): Promise<JournalEntry> => {
     while (journal.find(id) && flusher.isInFlight(id)) await flusher.progressed.next();
     const entry = journal.find(id);
-    if (entry?.refusal) return entry;
-    throw new UserError('not-found', `There is no refused change ${id}. "gridmount status" lists them.`);
+    if (!entry?.refusal)
+      throw new UserError('not-found', `There is no refused change ${id}. "gridmount status" lists them.`);
+    journal.setRetrying(id, false);
+    return entry;
   };
   const discard = async (id: number): Promise<void> => {
     discarder.discard(id);

@@ -3,17 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import type { Invalidation } from '../../core/fs/live';
 import { expectFailure } from '../contract/workbench';
-import { waitFor } from '../support/wait';
-import { type Laptop, offlineWith, serverKinds, testSite } from './rig';
-
-/** Resolves once several poll periods have passed with no request. */
-function untilIdle(laptop: Laptop) {
-  return waitFor('the link to fall idle', async () => {
-    const before = laptop.cache.status().linkRequests;
-    await sleep(1000);
-    return laptop.cache.status().linkRequests === before;
-  });
-}
+import { offlineWith, serverKinds, testSite, untilIdle } from './rig';
 
 describe.each(serverKinds)('with a %s server', (kind) => {
   test('changes made on the server show up', async () => {

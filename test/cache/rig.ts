@@ -1,5 +1,6 @@
 import { mkdirSync, readdirSync, readFileSync, readlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { onTestFinished } from 'vitest';
 import type { CacheOptions, WorkspaceCache } from '../../core/cache/api';
 import { openWorkspaceCache } from '../../core/cache/open';
@@ -7,9 +8,9 @@ import { silentLog } from '../../core/fs/log';
 import { parseWorkspaceUrl } from '../../core/link/address';
 import { dial } from '../../core/link/dial';
 import { newKey } from '../../core/link/keys';
-import { startServerProxy, type ServerProxy } from '../../core/server/proxy';
+import { startServerProxy, type ServerProxy, type ServerProxyOptions } from '../../core/server/proxy';
 import { Workbench } from '../contract/workbench';
-import { startGanesha } from '../support/ganesha';
+import { type Ganesha, startGanesha } from '../support/ganesha';
 import { startRelay, type Relay } from '../support/relay';
 import { makeScratch, removeScratch } from '../support/scratch';
 import { waitFor } from '../support/wait';
@@ -21,7 +22,10 @@ export const owner = { uid: process.getuid!(), gid: process.getgid!(), groups: [
 export const serverKinds = ['proxy', 'plain'] as const;
 
 export interface SiteOptions {
-  kind?: (typeof serverKinds)[number];
+  /** `upstream` is a server proxy with Ganesha behind it. */
+  kind?: (typeof serverKinds)[number] | 'upstream';
+  watch?: boolean;
+  limits?: ServerProxyOptions['holdingLimits'];
   /** The options of an exports file's one line. Without them, the personal case. */
   exportOptions?: string;
   directory?: string;
@@ -52,7 +56,8 @@ export class Site {
   port = 0;
   private mountPort?: number;
   private proxy?: ServerProxy;
-  private ganesha?: Awaited<ReturnType<typeof startGanesha>>;
+  private ganesha?: Ganesha;
+  private upstream?: Ganesha;
   private readonly laptops: Laptop[] = [];
 
   private constructor(private readonly options: SiteOptions) {}
@@ -64,7 +69,10 @@ export class Site {
     if (options.kind === 'plain') {
       site.ganesha = await startGanesha({ directory: site.directory });
       ({ port: site.port, mountPort: site.mountPort } = site.ganesha);
-    } else await site.restart();
+    } else {
+      if (options.kind === 'upstream') site.upstream = await startGanesha({ directory: site.directory });
+      await site.restart();
+    }
     return site;
   }
 
@@ -72,9 +80,12 @@ export class Site {
     if (this.ganesha) return this.ganesha.restart();
     await this.proxy?.close();
     const exportsFile = join(this.folder, 'exports');
-    writeFileSync(exportsFile, `${this.directory} 127.0.0.1(${this.options.exportOptions})\n`);
+    const { exportOptions = this.upstream && 'rw,no_root_squash', watch, limits } = this.options;
+    writeFileSync(exportsFile, `${this.directory} 127.0.0.1(${exportOptions})\n`);
     this.proxy = await startServerProxy({
-      source: this.options.exportOptions ? { exportsFile } : { directory: this.directory },
+      source: exportOptions ? { exportsFile, upstream: this.upstream } : { directory: this.directory },
+      watch,
+      holdingLimits: limits,
       keys,
       host: '127.0.0.1',
       port: this.port,
@@ -126,7 +137,7 @@ export class Site {
   async close() {
     for (const laptop of this.laptops) await laptop.close();
     await this.proxy?.close();
-    await this.ganesha?.stop();
+    await (this.ganesha ?? this.upstream)?.stop();
     removeScratch(this.folder);
   }
 }
@@ -243,10 +254,23 @@ export async function testSite(options?: SiteOptions) {
 }
 
 /** A laptop that has cached these files and then lost its link. */
-export async function offlineWith(site: Site, files: Record<string, string | Buffer>, options?: Partial<CacheOptions>) {
+export async function offlineWith(
+  site: Site,
+  files: Record<string, string | Buffer>,
+  options?: Parameters<Site['laptop']>[0],
+) {
   site.put(files);
   const laptop = await site.laptop(options);
   await laptop.tree();
   await laptop.goOffline();
   return laptop;
+}
+
+/** Resolves once several poll periods have passed with no request. */
+export function untilIdle(laptop: Laptop) {
+  return waitFor('the link to fall idle', async () => {
+    const before = laptop.cache.status().linkRequests;
+    await sleep(1000);
+    return laptop.cache.status().linkRequests === before;
+  });
 }

@@ -48,13 +48,17 @@ describe.each(serverKinds)('write-back to a %s server', (kind) => {
   test('an upload and the polls after it move neither mtime nor ctime', async () => {
     const site = await testSite({ kind });
     const laptop = await site.laptop();
+    await laptop.mkdir('d');
     for (const text of ['first', 'second']) {
-      await laptop.replace('notes', text);
-      const saved = await laptop.stat('notes');
+      await laptop.replace('d/notes', text);
+      const stats = () => Promise.all([laptop.stat('d/notes'), laptop.stat('d')]);
+      const saved = await stats();
       await laptop.sync();
       site.put({ [text]: '' });
       await expect.poll(() => laptop.top.names()).toContain(text);
-      expect(await laptop.stat('notes')).toEqual(saved);
+      await laptop.cache.refresh();
+      await laptop.tree();
+      expect(await stats()).toEqual(saved);
     }
     expect(laptop.cache.conflicts()).toEqual([]);
   });

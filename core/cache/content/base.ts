@@ -19,8 +19,10 @@ const FETCHES_IN_FLIGHT = 16;
 /** Gives undefined if the block has to be read by itself after all. */
 export type Source = () => Promise<Fetched | undefined>;
 
-function readRange(connection: Connection, file: Handle, { offset, length }: Extent): Promise<Fetched> {
-  return readFully(connection, file, offset, length);
+async function readRange(connection: Connection, file: Handle, { offset, length }: Extent): Promise<Fetched> {
+  const client = connection.proxy?.client;
+  const [compressed] = client?.compresses ? await client.ranges([{ file, offset, length }]) : [];
+  return compressed ?? readFully(connection, file, offset, length);
 }
 
 /** The server's content of a file, which unsent changes lie over: from the cache, or fetched into it. */

@@ -7,6 +7,7 @@ import type { Store } from '../store/store';
 import type { Uplink } from '../uplink/uplink';
 import type { Base } from './base';
 import { BLOCK_BYTES, blockCount } from './blocks';
+import type { FilePrefetch } from './file-prefetch';
 
 const LONGEST_READ_AHEAD_BLOCKS = 48;
 const READ_AHEAD_IN_FLIGHT = 64;
@@ -29,6 +30,7 @@ export class Reader {
     private readonly store: Store,
     private readonly base: Base,
     private readonly uplink: Uplink,
+    private readonly prefetch: FilePrefetch,
     private readonly capBytes: number,
   ) {}
 
@@ -44,6 +46,8 @@ export class Reader {
     const data = Buffer.alloc(end - offset);
     pieces.fill(overlay, offset, data, salvage ? (piece) => pieces.readUnchecked(piece) : undefined);
     const gaps = overlay.gaps(offset, Math.min(end, this.base.visibleBytes(node)));
+    const opens = offset === 0 && gaps.length > 0 && this.base.keepsData;
+    const missed = opens && !this.store.blocks.has({ node: id, number: 0 }) && !this.base.isFetching(node, 0);
     const copies = [...cutExtents(gaps, BLOCK_BYTES)].map(async (gap) => {
       const cached = this.base.cached(id, gap);
       if (!cached) this.bytesWaitedFor += gap.length;
@@ -51,6 +55,7 @@ export class Reader {
       data.set(bytes, gap.offset - offset);
       return bytes.length === gap.length;
     });
+    if (opens) this.prefetch.opened(node, missed);
     this.bytesRead += data.length;
     if (gaps.length > 0 && this.base.keepsData) this.readAhead(node, offset, end);
     const whole = (await Promise.all(copies)).every(Boolean);

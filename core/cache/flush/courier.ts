@@ -78,7 +78,10 @@ export class Courier {
       if (outcome.status !== 'done' || outcome.unapplied) failed.push({ entry: sending.entry, outcome });
     }
     database.transaction(() => {
-      for (const { entry } of failed) journal.setToken(entry.id, undefined);
+      for (const { entry, outcome } of failed) {
+        journal.setToken(entry.id, undefined);
+        if (outcome.status === 'conflict') journal.setRefusal(entry.id, undefined);
+      }
       for (const { entry, outcome } of failed) {
         if (outcome.status === 'refused' && journal.find(entry.id))
           settler.refused(entry, outcome.code, outcome.version);

@@ -46,7 +46,7 @@ export class Discarder {
   private revertOne(entry: JournalEntry, node: CachedNode, dropped: JournalEntry[]): void {
     this.drop([entry], dropped);
     if (entry.operation.kind !== 'update' || this.store.journal.hasAbout(node.id)) return;
-    this.store.tree.update(node.id, node.version ? { mtime: node.version.mtime } : { serverCtime: undefined });
+    this.store.tree.update(node.id, node.version ? { mtime: node.version.mtime } : { serverCtime: 0n });
     this.parts.notices.node('attributes', node);
   }
 

@@ -26,7 +26,7 @@ export class Drain {
   /** Tries one refused entry again. */
   retry(id: number): Promise<void> {
     const { journal } = this.store;
-    journal.setRefusal(id, undefined);
+    journal.setRetrying(id, true);
     return this.until(() => !journal.find(id));
   }
 

@@ -51,7 +51,10 @@ export class Planner {
       const claims = claimsOf(operation);
       // An entry put in front may need a directory that a later one creates, so a creation never waits for its users.
       const needs = operation.kind === 'create' ? without(claims, nodeKey(operation.node)) : claims;
-      if (!inFlight.has(entry.id) && (entry.refusal || this.stuck.claims.blocks(needs) || stuck.blocks(needs))) {
+      if (
+        !inFlight.has(entry.id) &&
+        (this.store.journal.isHeldBack(entry) || this.stuck.claims.blocks(needs) || stuck.blocks(needs))
+      ) {
         (allStuck ? this.stuck.claims : stuck).add(without(claims, DIRECTORY_MOVES));
         if (allStuck) this.stuck.upTo = entry.id;
         continue;

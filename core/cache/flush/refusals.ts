@@ -27,9 +27,9 @@ export class Refusals {
 
   /** Quotas are lifted and permissions mended without our hearing of it. */
   retryAll(): void {
-    const { database, journal } = this.store;
+    const { journal } = this.store;
     if (this.holds > 0 || journal.countRefused() === 0) return;
-    database.transaction(() => journal.refused().forEach(({ id }) => journal.setRefusal(id, undefined)));
+    for (const { id } of journal.refused()) journal.setRetrying(id, true);
   }
 
   /** Nothing is retried while the work runs. */

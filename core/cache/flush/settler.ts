@@ -87,13 +87,17 @@ export class Settler {
     for (const id of [...subjectsOf(operation), ...directoriesOf(operation)]) trust.supersede(nodeKey(id));
     if (operation.kind !== 'update') trust.supersede(placeKey(operation.node));
 
+    for (const id of directoriesOf(operation)) {
+      if (tree.find(id)?.serverCtime !== undefined) tree.update(id, { serverCtime: undefined });
+    }
+
     if (outcome.file) {
       const { handle, attributes } = outcome.file;
       if (operation.kind === 'create') this.bind(operation.node, handle, outcome.resumed ? UNTRUSTED : checked);
       let node = tree.get(operation.node);
       // Another size than ours means that somebody wrote at the same time, and the cache has to catch up.
       const ours = outcome.current && (!upload || upload.overlay.size(upload.baseSize) === Number(attributes.size));
-      if (ours || (node.version && hasVersion(attributes, node.version))) {
+      if (ours || hasVersion(attributes, node.version)) {
         node = tree.update(node.id, {
           version: versionOf(attributes),
           serverCtime: attributes.ctime,

@@ -50,12 +50,16 @@ export class Absorber {
     const { blocks, database, tree } = this.store;
     const { mode, uid, gid, size, atime, mtime, ctime } = attributes;
     const nlink = Math.max(attributes.nlink, 1);
-    const moved = ctime !== node.serverCtime;
+    const moved = node.serverCtime !== undefined && ctime !== node.serverCtime;
     const ownership = mode !== node.mode || uid !== node.uid || gid !== node.gid || nlink !== node.nlink;
     const edited = node.type === 'file' ? !hasVersion(attributes, node.version) : moved;
     // A ctime that nothing else explains may be an edit that put the mtime back.
     const content = edited || (moved && !ownership);
-    if (!content && !ownership) return node.checked === checked ? node : tree.update(node.id, { checked });
+    if (!content && !ownership) {
+      return node.checked === checked && node.serverCtime === ctime
+        ? node
+        : tree.update(node.id, { checked, serverCtime: ctime });
+    }
 
     this.trust.supersede(nodeKey(node.id));
     return database.transaction(() => {
@@ -96,11 +100,12 @@ export class Absorber {
     return true;
   }
 
-  /** Moves the directory's ctime too, which is all that an NFS client has to go by. */
+  /** Moves the directory's times too, which are all that an NFS client has to go by. */
   announce(directory: NodeId, names: string[]): void {
     if (names.length === 0) return;
     for (const name of names) this.notices.name({ directory, name });
-    this.notices.node('content', this.store.tree.update(directory, { ctime: localTime() }));
+    const now = localTime();
+    this.notices.node('content', this.store.tree.update(directory, { mtime: now, ctime: now }));
   }
 
   /** The next use checks with the server, and so does the background. */

@@ -1,13 +1,17 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Attributes } from '../../fs/attributes';
 import { fromByteString, toByteString, type ByteString } from '../../fs/byte-string';
-import { forEachConcurrently, SharedWork } from '../../fs/concurrency';
+import { forEachConcurrently, Pulse, SharedWork } from '../../fs/concurrency';
 import { isFsError, unless } from '../../fs/errors';
 import type { Entry, Handle, ListedEntry, Listing } from '../../fs/file-system';
 import { isPlainName } from '../../fs/names';
 import { Recent } from '../../fs/recent';
+import type { TreeListing } from '../../link/extension/bulk-codec';
 import { nodeKey, slotKey } from '../../link/extension/claims';
+import type { ExtensionClient } from '../../link/extension/client';
 import type { NodeId, Slot } from '../../link/extension/operation';
 import { attributesIfAlive, GONE } from '../../link/extension/replay-context';
-import { remoteHandle } from '../store/node';
+import { remoteHandle, type CachedNode } from '../store/node';
 import type { Store } from '../store/store';
 import type { Connection } from '../uplink/greeting';
 import type { Absorber } from './absorber';
@@ -17,12 +21,14 @@ import type { Ticket, Trust } from './trust';
 const PAGE_ENTRIES = 2048;
 /** Past this many names, one lookup does not list the whole directory. */
 const LARGE_DIRECTORY = 4000;
+const NAMES_PER_TURN = 500;
 const LOOKUPS_IN_FLIGHT = 32;
 const REMEMBERED_LOOKUPS = 20_000;
 
 /** Asks the server for attributes and names, once however many are waiting, and stores the answers. */
 export class Fetcher {
   private readonly shared = new SharedWork<string, boolean>();
+  private readonly arrivals = new Map<NodeId, Pulse>();
   /** Names that were looked up alone, with the period in which the answer came. */
   private readonly lookups: Recent<string, { slot: Slot; period: number }>;
 
@@ -77,6 +83,30 @@ export class Fetcher {
     });
   }
 
+  /** Resolves to true if a bulk listing brings the directory before `rival` is done, and else as `rival` does. */
+  async arrivalOr(id: NodeId, rival: Promise<boolean>): Promise<boolean> {
+    const arrival = this.arrivals.get(id) ?? new Pulse();
+    this.arrivals.set(id, arrival);
+    return Promise.race([rival.finally(() => this.arrivals.delete(id)), arrival.next().then(() => true)]);
+  }
+
+  trees(client: ExtensionClient, directories: CachedNode[], maxEntries: number): Promise<void> {
+    return this.trust.ask(async (ticket) => {
+      const listings = await client.trees(
+        directories.flatMap((node) => remoteHandle(node) ?? []),
+        maxEntries,
+      );
+      for (let next = 0; next < listings.length; await nextTurn()) {
+        this.store.database.transaction(() => {
+          for (let names = 0, listing; names < NAMES_PER_TURN && (listing = listings[next]); next++) {
+            this.storeListing(listing, ticket);
+            names += listing.entries.length + 1;
+          }
+        });
+      }
+    });
+  }
+
   private async once(
     what: string,
     id: NodeId,
@@ -96,7 +126,7 @@ export class Fetcher {
     unlessLarge: boolean,
     ticket: Ticket,
   ): Promise<boolean> {
-    const { database, tree } = this.store;
+    const { tree } = this.store;
     const seen = new Set<ByteString>();
     let page: Listing | undefined;
     do {
@@ -112,15 +142,38 @@ export class Fetcher {
       this.merge(id, found, ticket);
     } while (!page.eof);
 
-    const { attributes } = page;
+    this.finishListing(id, seen, page.attributes, ticket);
+    return true;
+  }
+
+  private finishListing(id: NodeId, seen: Set<ByteString>, attributes: Attributes | undefined, ticket: Ticket): void {
+    const { database, tree } = this.store;
     database.transaction(() => {
       const vanished: [ByteString, undefined][] = [];
       for (const { name } of tree.allChildren(id)) if (!seen.has(name)) vanished.push([name, undefined]);
-      this.merge(id, vanished, ticket);
+      if (vanished.length > 0) this.merge(id, vanished, ticket);
       const node = tree.update(id, { listed: ticket.period, large: seen.size > LARGE_DIRECTORY });
       if (attributes) this.absorber.attributes(node, attributes, ticket);
     });
-    return true;
+  }
+
+  private storeListing({ directory, attributes, entries }: TreeListing, ticket: Ticket): void {
+    const { database, tree } = this.store;
+    const node = tree.byRemoteHandle(directory);
+    if (
+      node?.type !== 'directory' ||
+      node.listed === this.trust.period ||
+      this.trust.isSuperseded(nodeKey(node.id), ticket)
+    )
+      return;
+    const found = entries.map((entry): [ByteString, Entry] => [toByteString(entry.name), entry]);
+    this.merge(node.id, found, ticket);
+    this.finishListing(node.id, new Set(found.map(([name]) => name)), attributes, ticket);
+    for (const { handle, target } of entries) {
+      const link = target && tree.byRemoteHandle(handle);
+      if (link) tree.update(link.id, { target: toByteString(target) });
+    }
+    database.afterCommit(() => this.arrivals.get(node.id)?.fire());
   }
 
   /** Servers may list a name without its handle or attributes. */
@@ -162,10 +215,9 @@ export class Fetcher {
     const { database, tree } = this.store;
     if (this.trust.isSuperseded(nodeKey(id), ticket)) return;
     database.transaction(() => {
-      const { listed, checked } = tree.get(id);
+      const { listed } = tree.get(id);
       tree.update(id, { checked: ticket.period, listed: listed === undefined ? undefined : ticket.period });
-      if (checked === ticket.period) return;
-      for (const { directory } of tree.namesOf(id)) this.absorber.distrust(directory);
+      for (const { directory } of tree.namesOf(id)) this.trust.doubt(directory, 'now');
     });
   }
 }

@@ -7,6 +7,7 @@ import type { Connection } from '../uplink/greeting';
 import type { Uplink } from '../uplink/uplink';
 import type { Absorber } from './absorber';
 import type { Fetcher } from './fetcher';
+import type { TreePrefetch } from './tree-prefetch';
 import type { Trust } from './trust';
 
 type Signal = AbortSignal | undefined;
@@ -22,6 +23,7 @@ export class Metadata {
     private readonly uplink: Uplink,
     private readonly fetcher: Fetcher,
     private readonly absorber: Absorber,
+    private readonly prefetch: TreePrefetch,
   ) {}
 
   async current(node: CachedNode, signal: Signal): Promise<CachedNode> {
@@ -31,7 +33,7 @@ export class Metadata {
       const place = node.type === 'directory' ? undefined : this.store.tree.nameOf(node.id);
       const parent = place && this.store.tree.get(place.directory);
       if (parent?.listed !== undefined && !parent.large && !this.isListingTrusted(parent)) {
-        await unless(this.fetcher.listing(connection, parent.id, true), 'ACCES');
+        await unless(this.listFor(connection, parent, 'lookup'), 'ACCES');
         if (this.isTrusted(this.store.tree.get(node.id))) return;
       }
       await this.fetcher.attributes(connection, node.id);
@@ -43,7 +45,7 @@ export class Metadata {
   async list(directory: CachedNode, signal: Signal): Promise<void> {
     if (this.isListingTrusted(directory)) return;
     const { id, listed } = directory;
-    await this.check(id, listed !== undefined, signal, (connection) => this.fetcher.listing(connection, id));
+    await this.check(id, listed !== undefined, signal, (connection) => this.listFor(connection, directory, 'listing'));
     if (this.store.tree.get(id).listed === undefined) throw new FsError('STALE');
   }
 
@@ -61,7 +63,7 @@ export class Metadata {
     if (lookedUp === this.trust.period || journal.hasSlot(slot)) return tree.at(slot);
     const cached = directory.listed !== undefined || lookedUp !== undefined || tree.at(slot) !== undefined;
     await this.check(directory.id, cached, signal, async (connection) => {
-      const listed = !directory.large && (await unless(this.fetcher.listing(connection, directory.id, true), 'ACCES'));
+      const listed = !directory.large && (await unless(this.listFor(connection, directory, 'lookup'), 'ACCES'));
       if (!listed) await this.fetcher.name(connection, slot);
     });
     return tree.at(slot);
@@ -81,6 +83,24 @@ export class Metadata {
     const target = toByteString(await this.uplink.need(signal, ({ fs, caller }) => fs.readlink(caller, handle)));
     this.store.tree.update(link.id, { target });
     return target;
+  }
+
+  private async listFor(
+    connection: Connection,
+    directory: CachedNode,
+    purpose: 'listing' | 'lookup',
+  ): Promise<boolean> {
+    const { id } = directory;
+    const coming = connection.proxy && this.prefetch.towards(id);
+    if (coming)
+      await this.fetcher.arrivalOr(
+        id,
+        coming.then(() => false),
+      );
+    if (this.isListingTrusted(this.store.tree.get(id))) return true;
+    const listing = this.fetcher.listing(connection, id, purpose === 'lookup');
+    this.prefetch.missed(connection, directory, purpose);
+    return this.fetcher.arrivalOr(id, listing);
   }
 
   private isTrusted(node: CachedNode): boolean {

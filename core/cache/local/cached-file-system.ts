@@ -7,6 +7,7 @@ import { checkName, DOT, DOT_DOT } from '../../fs/names';
 import type { NodeId } from '../../link/extension/operation';
 import type { Reader } from '../content/reader';
 import type { Metadata } from '../fresh/metadata';
+import type { Walks } from '../fresh/walks';
 import { attributesOf, localHandle, type CachedNode } from '../store/node';
 import type { Store } from '../store/store';
 import type { FileEdits } from './file-edits';
@@ -27,6 +28,7 @@ export interface WritePolicy {
 
 export interface CachedFileSystemParts {
   metadata: Metadata;
+  walks: Walks;
   permissions: Permissions;
   reader: Reader;
   files: FileEdits;
@@ -179,6 +181,7 @@ export function cachedFileSystem({ durability, tree }: Store, parts: CachedFileS
       const directory = await resolve(caller, handle);
       if (directory.type !== 'directory') throw new FsError('NOTDIR');
       await permissions.require(directory, Access.read, caller.signal);
+      if (request.cookie === 0n) parts.walks.noteListing(directory.id);
       if (request.cookie === 0n || directory.listed === undefined) await metadata.list(directory, caller.signal);
       return listCached(tree, tree.get(directory.id), request);
     },

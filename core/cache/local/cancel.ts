@@ -43,6 +43,6 @@ export function dropUnsentContent({ journal }: Store, node: NodeId): void {
   const moves = entries.some(({ operation }) => operation.node === node && ['rename', 'link'].includes(operation.kind));
   if (moves) return;
   for (const entry of entries) {
-    if (entry.operation.kind === 'update' && (!entry.token || entry.refusal)) journal.remove(entry);
+    if (entry.operation.kind === 'update' && (!entry.token || journal.isHeldBack(entry))) journal.remove(entry);
   }
 }

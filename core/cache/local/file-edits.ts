@@ -101,7 +101,11 @@ export class FileEdits {
   }
 
   private settingsFor(node: CachedNode, changes: AttributeChanges, now: Timestamp): Settings {
-    const { standing } = this.parts.permissions;
+    const { standing, capabilities } = this.parts.permissions.server;
+    // Linux's NFS server always claims whole seconds, so only a fine step is believed.
+    const step = capabilities.timeStep > 0n && capabilities.timeStep <= 1_000_000n ? capabilities.timeStep : 1n;
+    const storable = (time: Timestamp | 'now' | undefined): Timestamp | undefined =>
+      time === 'now' ? now : time && time - (time % step);
     const { atime, mtime = changes.size === undefined ? undefined : 'now' } = changes;
     const keepsSetGid = standing.privileged || isInGroup(standing, changes.gid ?? node.gid);
     const mode = node.type === 'symlink' ? undefined : changes.mode;
@@ -109,8 +113,8 @@ export class FileEdits {
       mode: mode === undefined || keepsSetGid ? mode : mode & ~SET_GID,
       uid: changes.uid === node.uid ? undefined : changes.uid,
       gid: changes.gid === node.gid ? undefined : changes.gid,
-      atime: atime === 'now' ? now : atime,
-      mtime: mtime === 'now' ? now : mtime,
+      atime: storable(atime),
+      mtime: storable(mtime),
     });
   }
 

@@ -74,6 +74,9 @@ export class Journal {
   /** Hears, after the commit, of each entry that is added, altered or removed. */
   onChange: (id: number) => void = () => undefined;
 
+  /** Refused entries that get another try. They stay marked meanwhile, so that the user keeps seeing them. */
+  private readonly retrying = new Set<number>();
+
   constructor(private readonly database: Database) {}
 
   totals(): JournalTotals {
@@ -105,10 +108,22 @@ export class Journal {
   }
 
   setRefusal(id: number, code: string | undefined): void {
+    this.retrying.delete(id);
     this.change(id, 'UPDATE journal SET refusal = ? WHERE id = ?', code ?? null);
   }
 
+  setRetrying(id: number, retrying: boolean): void {
+    if (retrying) this.retrying.add(id);
+    else this.retrying.delete(id);
+    this.onChange(id);
+  }
+
+  isHeldBack({ id, refusal }: JournalEntry): boolean {
+    return refusal !== undefined && !this.retrying.has(id);
+  }
+
   remove(entry: JournalEntry): void {
+    this.retrying.delete(entry.id);
     this.forgetMentions(entry);
     this.change(entry.id, 'DELETE FROM journal WHERE id = ?');
   }

@@ -36,6 +36,7 @@ export interface CachedNode {
   readonly handle?: string;
   /** The server's version that cached blocks belong to, and that unsent changes build on. */
   readonly version?: Version;
+  /** Absent for a directory that our own changes have moved it for. */
   readonly serverCtime?: Timestamp;
   /** Rises when the blocks start to mean another content, so that a late reply is not stored. */
   readonly generation: number;

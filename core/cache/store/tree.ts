@@ -98,11 +98,18 @@ export class Tree {
     return this.database.all(sql, directory, afterCookie, limit);
   }
 
-  *allChildren(directory: NodeId): Generator<Child> {
-    for (let cookie = 0, page; (page = this.children(directory, cookie, 1000)).length > 0;) {
+  *allChildren(directory: NodeId, afterCookie = 0): Generator<Child> {
+    for (let cookie = afterCookie, page; (page = this.children(directory, cookie, 1000)).length > 0;) {
       yield* page;
       cookie = page.at(-1)?.cookie ?? Infinity;
     }
+  }
+
+  cookieOf(directory: NodeId, node: NodeId): number {
+    return (
+      this.database.get<Child>('SELECT cookie FROM names WHERE node = ? AND +directory = ?', node, directory)?.cookie ??
+      0
+    );
   }
 
   isEmpty(directory: NodeId): boolean {

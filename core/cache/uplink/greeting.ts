@@ -18,11 +18,13 @@ export interface Connection extends Endpoint {
 }
 
 const SMALLEST_TRANSFER = 512;
+const NEARBY_MS = 15;
 
 /** Learns all that the cache needs to know of the server, in one round trip. */
 export async function greet({ fs, channel, readOnly }: Remote, caller: Identity, hello: Hello): Promise<Connection> {
   const client = new ExtensionClient(channel, caller);
   const { root } = hello;
+  const start = performance.now();
   const [welcome, rootAttributes, granted, capabilities, limits, usage] = await Promise.all([
     client.hello(hello),
     fs.getattr(caller, root),
@@ -31,6 +33,7 @@ export async function greet({ fs, channel, readOnly }: Remote, caller: Identity,
     fs.pathconf(caller, root),
     fs.fsstat(caller, root),
   ]);
+  client.compresses = performance.now() - start > NEARBY_MS;
   const told = welcome?.standing ?? { ...caller, privileged: caller.uid === 0, readOnly: false };
   const standing = { ...told, readOnly: told.readOnly || readOnly === true };
   const expected = accessByMode(standing, rootAttributes) | Access.modify;

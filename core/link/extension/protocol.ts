@@ -4,13 +4,17 @@ import type { Handle, Standing } from '../../fs/file-system';
 export const EXTENSION_PROGRAM = 0x2047_4d54;
 export const EXTENSION_VERSION = 1;
 
-export const Procedure = { hello: 1, poll: 2, replay: 3, stage: 4 } as const;
+export const Procedure = { hello: 1, poll: 2, replay: 3, stage: 4, trees: 5, ranges: 6, whoami: 7 } as const;
 
 export const ID_BYTES = 16;
 export const MAX_BATCH_CHANGES = 512;
 export const MAX_CHANGE_EXTENTS = 65_536;
 export const MAX_STAGED_BYTES = 1024 ** 3;
 export const MAX_POLLED_HANDLES = 4096;
+export const MAX_TREE_ENTRIES = 10_000;
+/** How many directories or ranges one bulk read may name, and how much data it may ask for. */
+export const MAX_BULK_ITEMS = 512;
+export const MAX_BULK_BYTES = 4 * 1024 * 1024;
 
 export interface Hello {
   /** In hex. Lasts as long as the client's journal, and names its receipts. */

@@ -11,12 +11,12 @@ export const CHUNKS_IN_FLIGHT = 32;
 /** A write that is cut short stops between pages, so each page is either as it was or as we want it. */
 const PAGE_BYTES = 4096;
 
-type PageVisitor = (page: Extent, onServer: Buffer, index: number, ours: () => Buffer) => void;
+type PageVisitor = (onServer: Buffer, index: number, ours: Buffer) => void;
 
 async function visitPages(
   endpoint: Endpoint,
   file: Handle,
-  content: Content,
+  content: Pick<Content, 'extents'> & Partial<Content>,
   [from, to]: [number, number],
   visit: PageVisitor,
 ): Promise<void> {
@@ -29,12 +29,10 @@ async function visitPages(
   }
   await forEachConcurrently(chunks(), CHUNKS_IN_FLIGHT, async ({ chunk, pages, first }) => {
     const { data } = await readFully(endpoint, file, chunk.offset, chunk.length);
-    const ours = await content.read(chunk.offset, chunk.length);
+    const ours = (await content.read?.(chunk.offset, chunk.length)) ?? data;
     for (const [index, page] of pages.entries()) {
       const start = page.offset - chunk.offset;
-      visit(page, data.subarray(start, start + page.length), first + index, () =>
-        ours.subarray(start, start + page.length),
-      );
+      visit(data.subarray(start, start + page.length), first + index, ours.subarray(start, start + page.length));
     }
   });
 }
@@ -42,7 +40,7 @@ async function visitPages(
 /** Checksums of the pages that the content will overwrite in place. */
 export async function checksumOverwritten(endpoint: Endpoint, file: Handle, content: Content): Promise<Buffer> {
   const sums: number[] = [];
-  await visitPages(endpoint, file, content, [0, content.keep], (_page, onServer, index) => {
+  await visitPages(endpoint, file, { extents: content.extents }, [0, content.keep], (onServer, index) => {
     sums[index] = checksum(onServer);
   });
   const packed = Buffer.alloc(sums.length * CHECKSUM_BYTES);
@@ -62,13 +60,12 @@ export async function isOwnUnfinishedWork(
 ): Promise<boolean> {
   if (size < content.keep || size > content.size) return false;
   let foreign = false;
-  await visitPages(endpoint, file, content, [0, content.keep], (_page, onServer, index, ours) => {
+  await visitPages(endpoint, file, content, [0, content.keep], (onServer, index, ours) => {
     const at = index * CHECKSUM_BYTES;
     const untouched = at < overwritten.length && overwritten.readUIntBE(at, CHECKSUM_BYTES) === checksum(onServer);
-    foreign ||= !untouched && !onServer.equals(ours());
+    foreign ||= !untouched && !onServer.equals(ours);
   });
-  await visitPages(endpoint, file, content, [content.keep, size], (_page, onServer, _index, ours) => {
-    const wanted = ours();
+  await visitPages(endpoint, file, content, [content.keep, size], (onServer, _index, wanted) => {
     foreign ||= !onServer.equals(wanted) && onServer.some((byte, at) => byte !== 0 && byte !== wanted[at]);
   });
   return !foreign;

@@ -1,99 +1,140 @@
-import { randomBytes } from 'node:crypto';
-import { NANOSECONDS_PER_SECOND, type Attributes } from '../../fs/attributes';
-import { fromByteString, toByteString, type ByteString } from '../../fs/byte-string';
-import { forEachConcurrently, Pulse } from '../../fs/concurrency';
-import { isFsError } from '../../fs/errors';
-import type { Handle } from '../../fs/file-system';
-import { ID_BYTES, MAX_POLLED_HANDLES, type PollReply } from '../../link/extension/protocol';
+import type { Attributes } from '../../fs/attributes';
+import type { ByteString } from '../../fs/byte-string';
+import { Pulse } from '../../fs/concurrency';
+import type { Listing } from '../../fs/file-system';
+import { ChangeLog } from './change-log';
+import { addToDigest, digestOf, fingerprint, mayChangeUnseen, ownershipPrint, UNSETTLED } from './fingerprints';
 
-const MAX_HELD = 500_000;
-const MAX_LOGGED = 100_000;
-const CHECKS_IN_FLIGHT = 8;
+const MAX_HELD = 400_000;
 
-/** Reading moves atime, which is no change. The rest is folded into one number, since there is one per held file. */
-function fingerprint({ size, mtime, ctime, mode, nlink, uid, gid }: Attributes): number {
-  let folded = 0n;
-  for (const field of [size, mtime, ctime, mode, nlink, uid, gid]) {
-    folded = (folded * 1_000_003n + BigInt(field)) % 9_007_199_254_740_881n;
-  }
-  return Number(folded);
+export interface HoldingLimits {
+  held?: number;
+  logged?: number;
 }
 
-/** Never a fingerprint, so the next check reports a change. */
-const UNSETTLED = -1;
-
-/** A second change within the same tick of the file system's clock would leave a directory's times as they are. */
-function mayChangeUnseen({ type, ctime }: Attributes): boolean {
-  const tickMs = ctime % NANOSECONDS_PER_SECOND === 0n ? 1000 : 10;
-  return type === 'directory' && Math.abs(Date.now() - Number(ctime / 1_000_000n)) <= tickMs;
+/** A directory whose names the client has. */
+export interface Folder {
+  /** Of the names that the client should believe in, its own changes included. */
+  digest?: number;
+  /** Of the listing that it is in the middle of. */
+  partial: number;
+  ownership: number;
+  /** When the client last changed it, if the names have not been compared since. */
+  editedAt?: number;
 }
 
-/** What one client has been told about each file, and the log of those that have changed since. */
+/** What one client has been told about each file, by handle. Whatever turns out to differ goes into its log. */
 export class Holdings {
-  readonly name = randomBytes(ID_BYTES);
-  readonly changed = new Pulse();
-  /** The log no longer says everything, so the client has to start again. */
-  overflowed = false;
+  readonly log: ChangeLog;
+  readonly folders = new Map<ByteString, Folder>();
+  /** Directories whose times have moved, perhaps only by the client's own doing, and since when. */
+  readonly suspects = new Map<ByteString, number>();
+  readonly suspected = new Pulse();
   private readonly held = new Map<ByteString, number>();
-  /** In the order of its sequence numbers. */
-  private readonly log = new Map<ByteString, number>();
-  private sequence = 0;
+  private readonly beingEdited = new Map<ByteString, number>();
 
-  /** A difference is logged even though this reply shows it, because the reply may be lost. */
-  told(handle: Handle, attributes: Attributes, ownChange = false): void {
-    const key = toByteString(handle);
-    const [before, now] = [this.held.get(key), fingerprint(attributes)];
-    if (before !== undefined && before !== now && !ownChange) this.record(key);
-    this.held.set(key, mayChangeUnseen(attributes) ? UNSETTLED : now);
-    if (this.held.size > MAX_HELD) this.giveUp();
+  constructor(private readonly limits: HoldingLimits = {}) {
+    this.log = new ChangeLog(limits.logged);
   }
 
-  /** Somebody else changed the file through this server. */
-  touched(handle: Handle): void {
-    const key = toByteString(handle);
-    if (this.held.has(key)) this.record(key);
+  keys(): ByteString[] {
+    return [...this.held.keys()];
   }
 
-  /** Forgets what the client has acknowledged, and returns what follows it. */
-  since(cursor: number): PollReply {
-    const reply: PollReply = { cursor, changed: [] };
-    for (const [key, sequence] of this.log) {
-      if (sequence <= cursor) this.log.delete(key);
-      else if (reply.changed.push(fromByteString(key)) >= MAX_POLLED_HANDLES) return { ...reply, cursor: sequence };
-      else reply.cursor = sequence;
+  fingerprintOf(key: ByteString): number | undefined {
+    return this.held.get(key);
+  }
+
+  isBeingEdited(key: ByteString): boolean {
+    return this.beingEdited.has(key);
+  }
+
+  /** A difference is logged even if a reply shows it too, because that reply may be lost. */
+  saw(key: ByteString, attributes: Attributes): void {
+    const before = this.held.get(key);
+    if (before === fingerprint(attributes)) return;
+    if (before !== undefined) {
+      const folder = this.folders.get(key);
+      const explicable = folder?.editedAt !== undefined || before === UNSETTLED;
+      if (explicable && folder?.digest !== undefined && folder.ownership === ownershipPrint(attributes))
+        return this.suspect(key);
+      if (this.isBeingEdited(key)) return;
+      this.log.record(key);
     }
-    return reply;
+    this.accept(key, attributes);
   }
 
-  /** Finds changes made behind the server, which no kernel reports for a cluster file system. */
-  async recheck(inspect: (handle: Handle) => Promise<Attributes>, stopped: () => boolean): Promise<void> {
-    await forEachConcurrently([...this.held.keys()], CHECKS_IN_FLIGHT, async (key) => {
-      const expected = this.held.get(key);
-      if (stopped() || expected === undefined) return;
-      const handle = fromByteString(key);
-      try {
-        const attributes = await inspect(handle);
-        // A call that the client made meanwhile knows better.
-        if (this.held.get(key) === expected) this.told(handle, attributes);
-      } catch (error) {
-        if (isFsError(error, 'UNREACHABLE', 'JUKEBOX', 'INTR')) return;
-        this.held.delete(key);
-        this.record(key);
+  /** The client knows of this state, or is being told. */
+  accept(key: ByteString, attributes: Attributes): void {
+    if (this.log.broken) return;
+    this.held.set(key, mayChangeUnseen(attributes) ? UNSETTLED : fingerprint(attributes));
+    const folder = this.folders.get(key);
+    if (folder) folder.ownership = ownershipPrint(attributes);
+    if (this.held.size > (this.limits.held ?? MAX_HELD)) this.close();
+  }
+
+  /** The client itself changed a directory's mode, owner or times. */
+  acceptOwnership(key: ByteString, attributes: Attributes): void {
+    const folder = this.folders.get(key);
+    if (folder) folder.ownership = ownershipPrint(attributes);
+    else this.accept(key, attributes);
+  }
+
+  /** Somebody else changed it through this server. */
+  touched(key: ByteString): void {
+    if (this.held.has(key)) this.log.record(key);
+  }
+
+  forget(key: ByteString): void {
+    this.held.delete(key);
+    this.folders.delete(key);
+    this.suspects.delete(key);
+  }
+
+  listed(
+    key: ByteString,
+    { entries, eof, attributes }: Pick<Listing, 'entries' | 'eof' | 'attributes'>,
+    first: boolean,
+  ): void {
+    if (this.log.broken) return;
+    const folder = this.folders.get(key) ?? { partial: 0, ownership: attributes ? ownershipPrint(attributes) : 0 };
+    this.folders.set(key, folder);
+    folder.partial = digestOf(entries, first ? 0 : folder.partial);
+    if (!eof) return;
+    const hidden = folder.editedAt !== undefined || this.held.get(key) === UNSETTLED;
+    if (hidden && folder.digest !== undefined && folder.digest !== folder.partial) this.log.record(key);
+    folder.digest = folder.partial;
+  }
+
+  /** Runs one of the client's own changes to these files and directories. */
+  async editing<T>(keys: ByteString[], work: () => Promise<T>): Promise<T> {
+    const mark = (step: number): void => {
+      for (const key of keys) {
+        const count = (this.beingEdited.get(key) ?? 0) + step;
+        if (count > 0) this.beingEdited.set(key, count);
+        else this.beingEdited.delete(key);
+        const folder = this.folders.get(key);
+        if (folder) folder.editedAt = performance.now();
       }
-    });
+    };
+    mark(1);
+    return work().finally(() => mark(-1));
   }
 
-  private record(key: ByteString): void {
-    this.log.delete(key);
-    this.log.set(key, ++this.sequence);
-    if (this.log.size > MAX_LOGGED) this.giveUp();
-    this.changed.fire();
+  /** `print` is negative for a name that the client removed. */
+  renamed(directory: ByteString, print: number): void {
+    const folder = this.folders.get(directory);
+    if (folder?.digest !== undefined) folder.digest = addToDigest(folder.digest, print);
   }
 
-  private giveUp(): void {
-    this.overflowed = true;
-    this.held.clear();
-    this.log.clear();
-    this.changed.fire();
+  close(): void {
+    for (const map of [this.held, this.folders, this.suspects]) map.clear();
+    this.log.break();
+  }
+
+  private suspect(key: ByteString): void {
+    if (this.suspects.has(key)) return;
+    this.suspects.set(key, performance.now());
+    this.suspected.fire();
   }
 }

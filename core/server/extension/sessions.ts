@@ -2,12 +2,14 @@ import { createHash } from 'node:crypto';
 import { mkdirSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { FsError, messageOf } from '../../fs/errors';
-import type { Caller, Handle, Peer } from '../../fs/file-system';
+import type { Caller, Capabilities, Handle, Peer } from '../../fs/file-system';
 import type { Log } from '../../fs/log';
 import type { Hello } from '../../link/extension/protocol';
-import { Holdings } from './holdings';
+import type { Guarded } from './guarded';
+import type { HoldingLimits } from './holdings';
 import { ReceiptFile } from './receipts';
 import { Staging } from './staging';
+import { Vigil } from './vigil';
 
 /** The folder's name carries the version of the receipts' format. */
 const RECEIPTS_FOLDER = 'receipts-v1';
@@ -20,14 +22,12 @@ export interface Session {
   run: string;
   root: Handle;
   peer?: Peer;
-  holdings: Holdings;
+  capabilities?: Capabilities;
+  vigil: Vigil;
   receipts: ReceiptFile;
   staging: Staging;
   /** Batches still running, by the connection that sent them. */
   replays: Map<Promise<unknown>, Peer>;
-  rechecking: boolean;
-  /** On the clock of `performance.now()`. */
-  lastRecheck: { end: number; duration: number };
   expiry?: NodeJS.Timeout;
 }
 
@@ -37,8 +37,10 @@ export class Sessions {
   private readonly directory: string;
 
   constructor(
+    private readonly guard: Guarded,
     stateDirectory: string,
     private readonly log: Log,
+    private readonly limits?: HoldingLimits,
   ) {
     this.directory = join(stateDirectory, RECEIPTS_FOLDER);
     mkdirSync(this.directory, { recursive: true, mode: 0o700 });
@@ -58,19 +60,22 @@ export class Sessions {
   }
 
   /** The connection takes the session over, and what an earlier one still sends is turned away. */
-  attach(peer: Peer, { client, run, root }: Hello): Session {
+  attach(caller: Caller & { peer: Peer }, { client, run, root }: Hello): Session {
+    const { peer } = caller;
     const name = createHash('sha256')
       .update(`${peer.keyId ?? ''}/${client}`)
       .digest('hex')
       .slice(0, 32);
     const existing = this.byClient.get(name);
-    const session = existing ?? this.begin(name, run, root);
-    const resumed = existing?.run === run && existing.root.equals(root) && !existing.holdings.overflowed;
+    const session = existing ?? this.begin(name, run, root, caller);
+    const resumed = existing?.run === run && existing.root.equals(root) && !existing.vigil.holdings.log.broken;
     if (session.peer) this.byPeer.delete(session.peer);
-    session.holdings.changed.fire();
     clearTimeout(session.expiry);
     Object.assign(session, { peer, run, root, staging: new Staging(this.directory) });
-    if (!resumed) session.holdings = new Holdings();
+    if (existing && !resumed) {
+      session.vigil.close();
+      session.vigil = new Vigil(this.guard, caller, this.limits);
+    }
     this.byPeer.set(peer, session);
     const { staging } = session;
     peer.closed?.addEventListener('abort', () => void this.detach(name, session, peer, staging), { once: true });
@@ -81,7 +86,7 @@ export class Sessions {
     for (const name of this.byClient.keys()) this.end(name);
   }
 
-  private begin(name: string, run: string, root: Handle): Session {
+  private begin(name: string, run: string, root: Handle, caller: Caller): Session {
     if (this.byClient.size >= MAX_SESSIONS) {
       const idle = [...this.byClient].find(
         ([, session]) => session.peer?.closed?.aborted && session.replays.size === 0,
@@ -92,14 +97,12 @@ export class Sessions {
     const session: Session = {
       run,
       root,
-      holdings: new Holdings(),
+      vigil: new Vigil(this.guard, caller, this.limits),
       receipts: new ReceiptFile(join(this.directory, name), (error) =>
         this.log.warn({ reason: messageOf(error) }, 'A receipt could not be stored'),
       ),
       staging: new Staging(this.directory),
       replays: new Map(),
-      rechecking: false,
-      lastRecheck: { end: performance.now(), duration: 0 },
     };
     this.byClient.set(name, session);
     return session;
@@ -114,6 +117,7 @@ export class Sessions {
   private end(name: string): void {
     const session = this.byClient.get(name);
     clearTimeout(session?.expiry);
+    session?.vigil.close();
     session?.receipts.close();
     this.byClient.delete(name);
   }

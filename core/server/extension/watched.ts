@@ -1,37 +1,80 @@
 import type { Attributes } from '../../fs/attributes';
-import type { Caller, Created, FileSystem, Handle } from '../../fs/file-system';
+import { toByteString } from '../../fs/byte-string';
+import { unless } from '../../fs/errors';
+import type { Caller, Created, Entry, FileSystem, Handle, Name } from '../../fs/file-system';
 import { isDotName } from '../../fs/names';
+import { namePrint } from './fingerprints';
+import type { Holdings } from './holdings';
 import type { Sessions } from './sessions';
 
-/** Passes every call on, noting what each client now holds and what it has changed for the others. */
+type Place = [directory: Handle, name: Name];
+
+/** Passes every call on, noting what each client now holds, and what it has changed for itself and for the others. */
 export function watched(fs: FileSystem, sessions: Sessions): FileSystem {
-  const told = (caller: Caller, handle?: Handle, attributes?: Attributes, ownChange?: boolean): void => {
-    if (handle && attributes) sessions.of(caller)?.holdings.told(handle, attributes, ownChange);
+  const holdingsOf = (caller: Caller): Holdings | undefined => sessions.of(caller)?.vigil.holdings;
+  const told = (caller: Caller, handle?: Handle, attributes?: Attributes): void => {
+    if (handle && attributes) holdingsOf(caller)?.saw(toByteString(handle), attributes);
   };
-  const touched = (caller: Caller, ...handles: Handle[]): void => {
-    const own = sessions.of(caller);
-    for (const session of sessions.all()) {
-      if (session !== own) for (const handle of handles) session.holdings.touched(handle);
-    }
-  };
-  /**
-   * A client is not told of its own change to a file. A directory's is left to be found, since somebody else's new
-   * name could hide behind it.
-   */
-  const modified = (caller: Caller, file: Handle, after?: Attributes): void => {
-    if (after?.type !== 'directory') told(caller, file, after, true);
-    touched(caller, file);
-  };
-  const created = async (caller: Caller, directory: Handle, call: Promise<Created>): Promise<Created> => {
-    const result = await call;
-    told(caller, result.handle, result.attributes);
-    touched(caller, directory);
+
+  /** `note` keeps the caller's own change from being reported back to it. */
+  async function change<T>(
+    caller: Caller,
+    handles: Handle[],
+    call: () => Promise<T>,
+    note: (own: Holdings, result: T) => Promise<unknown> | void,
+  ): Promise<T> {
+    const own = holdingsOf(caller);
+    const keys = handles.map(toByteString);
+    const result = await (own?.editing(keys, async () => {
+      const made = await call();
+      await note(own, made);
+      return made;
+    }) ?? call());
+    for (const { vigil } of sessions.all())
+      if (vigil.holdings !== own) keys.forEach((key) => vigil.holdings.touched(key));
     return result;
+  }
+
+  const edited = (own: Holdings, file: Handle, after: Attributes | undefined): void => {
+    const key = toByteString(file);
+    const before = own.fingerprintOf(key);
+    // A directory's new times might hide somebody's new name, which only comparing the names can tell.
+    if (after && (after.type !== 'directory' || before === undefined)) own.accept(key, after);
+    else if (after) own.acceptOwnership(key, after);
   };
-  const changing = async <T>(caller: Caller, handles: Handle[], call: Promise<T>): Promise<T> => {
-    const result = await call;
-    touched(caller, ...handles);
-    return result;
+  const named = (own: Holdings, [directory, name]: Place, file: Attributes, sign: 1 | -1): void =>
+    own.renamed(toByteString(directory), sign * namePrint(name, file.fileId));
+  const unnamed = async (
+    caller: Caller,
+    own: Holdings,
+    place: Place,
+    { handle, attributes }: Entry,
+    moved = false,
+  ): Promise<void> => {
+    named(own, place, attributes, -1);
+    const survives = moved || (attributes.type !== 'directory' && attributes.nlink > 1);
+    if (survives) edited(own, handle, await unless(fs.getattr({ ...caller, probing: true }, handle)));
+    else own.forget(toByteString(handle));
+  };
+  const occupant = async (caller: Caller, place: Place): Promise<Entry | undefined> => {
+    const entry = holdingsOf(caller) && (await unless(fs.lookup(caller, ...place)));
+    told(caller, entry?.handle, entry?.attributes);
+    return entry;
+  };
+  const handlesOf = (...entries: (Entry | undefined)[]): Handle[] => entries.flatMap((entry) => entry?.handle ?? []);
+
+  const make = (caller: Caller, place: Place, call: () => Promise<Created>): Promise<Created> =>
+    change(caller, [place[0]], call, async (own, { handle, attributes }) => {
+      const key = toByteString(handle);
+      named(own, place, attributes, 1);
+      own.accept(key, attributes);
+      if (attributes.type !== 'directory') return;
+      own.listed(key, { entries: [], eof: true, attributes }, true);
+      await sessions.of(caller)?.vigil.watches.add(caller, key);
+    });
+  const remove = async <T>(caller: Caller, place: Place, call: () => Promise<T>): Promise<T> => {
+    const entry = await occupant(caller, place);
+    return change(caller, [place[0], ...handlesOf(entry)], call, (own) => entry && unnamed(caller, own, place, entry));
   };
 
   return {
@@ -40,39 +83,66 @@ export function watched(fs: FileSystem, sessions: Sessions): FileSystem {
       told(caller, file, attributes);
       return attributes;
     },
-    async setattr(caller, file, changes, ifCtime) {
-      const transition = await fs.setattr(caller, file, changes, ifCtime);
-      modified(caller, file, transition.after);
-      return transition;
-    },
     async lookup(caller, directory, name) {
+      if (holdingsOf(caller)) await sessions.of(caller)?.vigil.watches.add(caller, toByteString(directory));
       const entry = await fs.lookup(caller, directory, name);
       told(caller, entry.handle, entry.attributes);
       return entry;
     },
-    async write(caller, file, offset, data, stability) {
-      const result = await fs.write(caller, file, offset, data, stability);
-      modified(caller, file, result.file.after);
-      return result;
-    },
     async readdir(caller, directory, request) {
-      // Taken before the names, so that a name added during the listing counts as a change.
-      if (request.cookie === 0n && sessions.of(caller)) told(caller, directory, await fs.getattr(caller, directory));
+      const vigil = sessions.of(caller)?.vigil;
+      const [key, first] = [toByteString(directory), request.cookie === 0n];
+      // Both come before the names, so that a name added during the listing counts as a change.
+      if (vigil && first) await vigil.watches.add(caller, key);
+      if (vigil && vigil.holdings.fingerprintOf(key) === undefined)
+        told(caller, directory, await fs.getattr(caller, directory));
       const listing = await fs.readdir(caller, directory, request);
       for (const { name, handle, attributes } of listing.entries)
         if (!isDotName(name)) told(caller, handle, attributes);
+      told(caller, directory, listing.attributes);
+      vigil?.holdings.listed(key, listing, first);
       return listing;
     },
-    create: (caller, directory, ...rest) => created(caller, directory, fs.create(caller, directory, ...rest)),
-    mkdir: (caller, directory, ...rest) => created(caller, directory, fs.mkdir(caller, directory, ...rest)),
-    symlink: (caller, directory, ...rest) => created(caller, directory, fs.symlink(caller, directory, ...rest)),
-    mknod: (caller, directory, ...rest) => created(caller, directory, fs.mknod(caller, directory, ...rest)),
-    remove: (caller, directory, name) => changing(caller, [directory], fs.remove(caller, directory, name)),
-    rmdir: (caller, directory, name) => changing(caller, [directory], fs.rmdir(caller, directory, name)),
-    rename: (caller, from, name, to, newName) =>
-      changing(caller, [from, to], fs.rename(caller, from, name, to, newName)),
-    link: (caller, file, directory, name) =>
-      changing(caller, [file, directory], fs.link(caller, file, directory, name)),
+    setattr: (caller, file, ...rest) =>
+      change(
+        caller,
+        [file],
+        () => fs.setattr(caller, file, ...rest),
+        (own, { after }) => edited(own, file, after),
+      ),
+    write: (caller, file, ...rest) =>
+      change(
+        caller,
+        [file],
+        () => fs.write(caller, file, ...rest),
+        (own, result) => edited(own, file, result.file.after),
+      ),
+    create: (caller, at, name, ...rest) => make(caller, [at, name], () => fs.create(caller, at, name, ...rest)),
+    mkdir: (caller, at, name, ...rest) => make(caller, [at, name], () => fs.mkdir(caller, at, name, ...rest)),
+    symlink: (caller, at, name, ...rest) => make(caller, [at, name], () => fs.symlink(caller, at, name, ...rest)),
+    mknod: (caller, at, name, ...rest) => make(caller, [at, name], () => fs.mknod(caller, at, name, ...rest)),
+    remove: (caller, ...place) => remove(caller, place, () => fs.remove(caller, ...place)),
+    rmdir: (caller, ...place) => remove(caller, place, () => fs.rmdir(caller, ...place)),
+    async rename(caller, fromDirectory, fromName, ...to) {
+      const from: Place = [fromDirectory, fromName];
+      const [moved, replaced] = await Promise.all([occupant(caller, from), occupant(caller, to)]);
+      const call = (): ReturnType<FileSystem['rename']> => fs.rename(caller, ...from, ...to);
+      return change(caller, [fromDirectory, to[0], ...handlesOf(moved, replaced)], call, async (own) => {
+        if (!moved || replaced?.handle.equals(moved.handle)) return;
+        named(own, to, moved.attributes, 1);
+        await Promise.all([unnamed(caller, own, from, moved, true), replaced && unnamed(caller, own, to, replaced)]);
+      });
+    },
+    link: (caller, file, ...place) =>
+      change(
+        caller,
+        [file, place[0]],
+        () => fs.link(caller, file, ...place),
+        (own, { attributes }) => {
+          if (attributes) named(own, place, attributes, 1);
+          edited(own, file, attributes);
+        },
+      ),
     access: (...call) => fs.access(...call),
     readlink: (...call) => fs.readlink(...call),
     read: (...call) => fs.read(...call),

@@ -1,0 +1,81 @@
+import { appendFileSync, chmodSync, renameSync, rmSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { type SiteOptions, testSite, untilIdle } from './rig';
+
+const setups: [string, SiteOptions, number][] = [
+  ['by the kernel, long before the poll period is over', {}, 3600],
+  ['by the sweep, with watching off', { watch: false }, 0.3],
+  ['by the sweep, with Ganesha behind the proxy', { kind: 'upstream' }, 0.3],
+];
+
+describe.each(setups)('changes made straight on the server are found %s', (_how, options, pollSeconds) => {
+  test('whatever their kind', async () => {
+    const site = await testSite(options);
+    site.put({ 'd/log': 'one\n', 'd/saved': 'old', 'd/gone': '', 'd/e/locked': '' });
+    const laptop = await site.laptop({ pollSeconds });
+    await laptop.tree();
+    const changes = [
+      () => appendFileSync(site.path('d/log'), 'two\n'),
+      () => site.put({ 'd/e/f/new': 'deep' }),
+      () => (site.put({ 'd/tmp': 'new' }), renameSync(site.path('d/tmp'), site.path('d/saved'))),
+      () => rmSync(site.path('d/gone')),
+    ];
+    for (const change of changes) {
+      change();
+      await expect.poll(() => laptop.tree()).toEqual(site.tree());
+    }
+    chmodSync(site.path('d/e/locked'), 0o600);
+    await expect.poll(async () => (await laptop.stat('d/e/locked')).mode).toBe(0o600);
+  });
+
+  test('in a folder that the client made, and also among its own changes', async () => {
+    const site = await testSite(options);
+    const laptop = await site.laptop({ pollSeconds });
+    await laptop.mkdir('d');
+    await laptop.sync();
+    for (let n = 0; n < 5; n++) {
+      await laptop.write(`d/mine-${n}`, '');
+      if (n === 2) site.put({ 'd/theirs': '' });
+      await laptop.sync();
+    }
+    await expect.poll(() => laptop.tree()).toEqual(site.tree());
+  });
+
+  test('and the client’s own changes are not', async () => {
+    const site = await testSite(options);
+    site.put({ 'd/a': 'old', 'd/b': 'old', 'e/c': 'old' });
+    const laptop = await site.laptop({ pollSeconds });
+    await laptop.tree();
+    await untilIdle(laptop);
+    laptop.cache.pauseUploads(true);
+    await laptop.replace('d/a', 'new');
+    await laptop.patch('d/b', 1, 'X');
+    await laptop.top.link(await laptop.top.find('d/b'), 'hard');
+    await laptop.remove('e/c');
+    await laptop.mkdir('e/f');
+    await laptop.move('e', 'd/e');
+    const before = laptop.cache.status().linkRequests;
+    await laptop.sync();
+    await untilIdle(laptop);
+    expect(laptop.cache.status().linkRequests - before).toBe(1);
+  });
+});
+
+test.each([{ logged: 5 }, { held: 30 }])(
+  'when the server can no longer keep track (%o), the client still catches up',
+  async (limits) => {
+    const site = await testSite({ limits });
+    const files = (text: string) => Object.fromEntries(Array.from({ length: 20 }, (_, n) => [`d/${n}`, text]));
+    site.put(files('old'));
+    const laptop = await site.laptop();
+    await laptop.tree();
+    const heard: string[] = [];
+    laptop.cache.fs.subscribe(({ kind }) => heard.push(kind));
+    laptop.relay.goSilent();
+    site.put({ ...files('newer'), ...Object.fromEntries(Array.from({ length: 15 }, (_, n) => [`d/more-${n}`, ''])) });
+    await untilIdle(laptop);
+    laptop.relay.restore();
+    await expect.poll(() => heard).toContain('everything');
+    await expect.poll(() => laptop.tree()).toEqual(site.tree());
+  },
+);
