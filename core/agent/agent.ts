@@ -1,16 +1,19 @@
 import type { Log } from '../fs/log';
 import { UserError } from '../fs/user-error';
-import { parseKey } from '../link/keys';
 import { prepareDemo } from './demo';
 import { deleteKey, storeKey } from './keychain';
 import { withFields } from './logging';
 import { toFailure } from './messages';
 import { MountPoints } from './mounting/mount-points';
-import { checkKeyFile, newSettings } from './new-workspace';
+import { changedSettings, newSettings, placeOf, readGivenKey } from './new-workspace';
 import type { GridmountPaths } from './paths';
+import { PreferenceStore } from './preferences';
 import { TaskQueue } from './queue';
-import type { Params, Status } from './schema';
+import type { GivenKey, Params, Status } from './schema';
 import { loadSettings, saveSettings, type WorkspaceSettings } from './settings';
+import { promptDesk } from './ssh/prompts';
+import { sshService } from './ssh/service';
+import { probeServer } from './survey';
 import { type Departure, Workspace } from './workspace';
 
 /** Waits for all of them, and then fails with every failure's message. Unsent work is the one that counts most. */
@@ -23,6 +26,7 @@ async function allOrExplain(work: Promise<void>[]): Promise<void> {
 
 /** One user's workspaces. */
 export class Agent {
+  readonly preferences: PreferenceStore;
   private readonly workspaces = new Map<string, Workspace>();
   private readonly mountPoints: MountPoints;
   private readonly settingsChanges = new TaskQueue();
@@ -34,15 +38,22 @@ export class Agent {
     private readonly log: Log,
   ) {
     this.mountPoints = new MountPoints(paths);
+    this.preferences = new PreferenceStore(paths);
   }
 
   async start(): Promise<void> {
+    await this.preferences.load();
     const stored = await loadSettings(this.paths);
     await Promise.all(stored.map((settings) => this.adopt(settings).recover()));
   }
 
   status(): Status {
-    return { agentPid: process.pid, workspaces: this.all().map((workspace) => workspace.status()) };
+    return {
+      agentPid: process.pid,
+      prompts: promptDesk.pending(),
+      preferences: this.preferences.current,
+      workspaces: this.all().map((workspace) => workspace.status()),
+    };
   }
 
   settings(): WorkspaceSettings[] {
@@ -76,6 +87,36 @@ export class Agent {
     });
   }
 
+  async configure(name: string, changes: Partial<WorkspaceSettings>): Promise<Workspace> {
+    this.refuseWhileQuitting();
+    const workspace = this.workspace(name);
+    changedSettings(workspace.settings, changes);
+    if (changes.name !== undefined && changes.name !== name) this.refuseTakenName(changes.name);
+    await workspace.configure(changes, (wanted) => this.settingsChanges.run(() => this.store(workspace, wanted)));
+    return workspace;
+  }
+
+  async replaceKey(name: string, given: GivenKey): Promise<void> {
+    const workspace = this.workspace(name);
+    const { id, url, key: old, demo } = workspace.settings;
+    if (demo) throw new UserError('usage', 'The demo has a key of its own, which cannot be replaced.');
+    const changes = { key: placeOf(given) };
+    changedSettings(workspace.settings, changes);
+    const key = await readGivenKey(given, this.settings());
+    await probeServer(url, key).catch((error: unknown) => {
+      if (toFailure(error).kind !== 'unreachable') throw error;
+    });
+    if (given.source === 'keychain') await storeKey(id, key);
+    await this.configure(name, changes);
+    if (old?.source === 'keychain' && given.source === 'file') {
+      // A keychain that cannot be used is the usual reason for moving to a file.
+      await deleteKey(id).catch((error: unknown) =>
+        this.log.warn({ error }, 'The old key may still be in the keychain'),
+      );
+    }
+    await workspace.useNewKey();
+  }
+
   async remove(name: string, discardUnsent: boolean, gone: AbortSignal): Promise<void> {
     const workspace = this.workspace(name);
     const { settings } = workspace;
@@ -83,7 +124,7 @@ export class Agent {
       this.settingsChanges.run(async () => {
         const others = this.settings().filter((other) => other !== settings);
         await saveSettings(this.paths, others);
-        this.workspaces.delete(name);
+        this.workspaces.delete(settings.name);
       }),
     );
     if (settings.key?.source !== 'keychain') return;
@@ -101,6 +142,7 @@ export class Agent {
       if (departure.graceMs === undefined) await allOrExplain(this.all().map((workspace) => workspace.sync(gone)));
       await allOrExplain(this.all().map((workspace) => workspace.unmount(departure, gone)));
       this.hasQuit = true;
+      sshService.close();
       await allOrExplain(this.all().map((workspace) => workspace.close()));
     } finally {
       this.quitsUnderway--;
@@ -115,6 +157,25 @@ export class Agent {
     if (this.hasQuit || this.quitsUnderway > 0) throw new UserError('busy', 'Gridmount is quitting. Try again soon.');
   }
 
+  private refuseTakenName(name: string): void {
+    if (!this.workspaces.has(name)) return;
+    throw new UserError('usage', `There is already a workspace named "${name}". Choose another name, or remove it.`);
+  }
+
+  /** The settings are changed in place, since the workspace's cache and folder share them. */
+  private async store({ settings }: Workspace, changes: Partial<WorkspaceSettings>): Promise<void> {
+    const next = changedSettings(settings, changes);
+    if (next.name !== settings.name) this.refuseTakenName(next.name);
+    await saveSettings(
+      this.paths,
+      this.settings().map((other) => (other === settings ? next : other)),
+    );
+    Object.assign(settings, next);
+    const all = this.all();
+    this.workspaces.clear();
+    for (const workspace of all) this.workspaces.set(workspace.settings.name, workspace);
+  }
+
   private adopt(settings: WorkspaceSettings): Workspace {
     const log = withFields(this.log, { workspace: settings.name });
     const workspace = new Workspace(settings, this.paths, this.mountPoints, log);
@@ -125,18 +186,21 @@ export class Agent {
   private async create(request: Params<'add'>, demo: boolean): Promise<Workspace> {
     this.refuseWhileQuitting();
     const { name, key } = request;
-    if (this.workspaces.has(name)) {
-      throw new UserError('usage', `There is already a workspace named "${name}". Choose another name, or remove it.`);
-    }
+    this.refuseTakenName(name);
     const settings = newSettings(request, demo);
     const all = [...this.settings(), settings];
-    if (key?.source === 'file') await checkKeyFile(key.path, all);
-    if (key?.source === 'keychain') await storeKey(settings.id, parseKey(Buffer.from(key.hex), 'the key given'));
+    const bytes = key && (await readGivenKey(key, all));
+    if (bytes && key.source === 'keychain') await storeKey(settings.id, bytes);
     try {
       await saveSettings(this.paths, all);
     } catch (error) {
       if (key?.source === 'keychain') await deleteKey(settings.id);
       throw error;
+    }
+    if (!demo) {
+      await this.preferences
+        .noteServer(settings.url)
+        .catch((error: unknown) => this.log.warn({ error }, 'Could not note a server'));
     }
     return this.adopt(settings);
   }

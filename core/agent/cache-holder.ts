@@ -4,7 +4,9 @@ import { join } from 'node:path';
 import type { CacheStatus, WorkspaceCache } from '../cache/api';
 import { openWorkspaceCache } from '../cache/open';
 import type { Log } from '../fs/log';
+import { ActivityLog } from './activity';
 import { localIdentity } from './identity';
+import { parseIdMapText, withMappedIds } from './mapped-ids';
 import type { GridmountPaths } from './paths';
 import { hasUnsent } from './pending';
 import { ServerLink } from './server-link';
@@ -22,6 +24,7 @@ const EMPTY: CacheStatus = {
 
 /** Opens a workspace's cache when it is needed, and remembers its figures while it is closed. One call at a time. */
 export class CacheHolder {
+  readonly activity = new ActivityLog();
   private readonly stateDirectory: string;
   private readonly cacheDirectory: string;
   private opened: { cache: WorkspaceCache; link: ServerLink; started: boolean } | undefined;
@@ -53,14 +56,20 @@ export class CacheHolder {
   async open(): Promise<WorkspaceCache> {
     if (this.opened) return this.opened.cache;
     const { stateDirectory, cacheDirectory, log } = this;
-    const { cacheBytes, writeThrough, pollSeconds, offlineWaitSeconds } = this.settings;
+    const { cacheBytes, writeThrough, pollSeconds, offlineWaitSeconds, uploadsPaused = false } = this.settings;
+    const uploadBytesPerSecond = this.settings.uploadBytesPerSecond || undefined;
+    const idMap = parseIdMapText(this.settings.idMap ?? '', 'The id map');
     for (const folder of [stateDirectory, cacheDirectory]) await mkdir(folder, { recursive: true, mode: 0o700 });
     const link = await ServerLink.open(this.settings, this.paths, log);
     try {
-      const tuning = { cacheBytes, writeThrough, pollSeconds, offlineWaitSeconds };
+      const tuning = { cacheBytes, writeThrough, pollSeconds, offlineWaitSeconds, uploadBytesPerSecond };
       const places = { stateDirectory, cacheDirectory };
       const dial = link.dial.bind(link);
-      const cache = await openWorkspaceCache({ ...tuning, ...places, dial, owner: localIdentity(), log });
+      const owner = localIdentity();
+      const plain = await openWorkspaceCache({ ...tuning, ...places, dial, owner, log });
+      const cache = { ...plain, fs: withMappedIds(plain.fs, idMap, owner) };
+      cache.pauseUploads(uploadsPaused);
+      this.activity.follow(cache);
       this.opened = { cache, link, started: false };
       return cache;
     } catch (error) {
@@ -81,6 +90,10 @@ export class CacheHolder {
     const cache = await this.open();
     if (this.opened?.started === false) this.connect().catch(() => undefined);
     return cache;
+  }
+
+  forgetKey(): void {
+    this.opened?.link.forgetKey();
   }
 
   async close(): Promise<void> {

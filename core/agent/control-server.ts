@@ -10,7 +10,9 @@ import { type Method, methods, type Params, type Result, type Status } from './s
 /** `gone` fires when the client that asked has disconnected. */
 export type Handlers = { [M in Method]: (params: Params<M>, gone: AbortSignal) => Promise<Result<M>> };
 
-const WATCH_PERIOD_MS = 200;
+/** The status is looked at often only for a while after it has changed. */
+const WATCH_PERIOD_MS = { busy: 200, idle: 1000 };
+const BUSY_FOR_MS = 2000;
 
 /** The agent's end of the control socket. */
 export class ControlServer {
@@ -18,6 +20,7 @@ export class ControlServer {
   /** What each watcher was last sent. */
   private readonly watchers = new Map<Socket, string>();
   private watchTimer: NodeJS.Timeout | undefined;
+  private lastSent = 0;
 
   constructor(
     private readonly handlers: Handlers,
@@ -34,6 +37,7 @@ export class ControlServer {
 
   /** Open connections end with the process, so a client that sees its own end knows that the agent is gone. */
   close(): void {
+    this.publish();
     this.server.close();
   }
 
@@ -83,13 +87,15 @@ export class ControlServer {
   private publish(): void {
     clearTimeout(this.watchTimer);
     if (this.watchers.size === 0) return;
-    this.watchTimer = setTimeout(() => this.publish(), WATCH_PERIOD_MS).unref();
     const status = this.status();
     const text = JSON.stringify(status);
     for (const [socket, sent] of this.watchers) {
       if (sent === text || socket.writableNeedDrain) continue;
       this.watchers.set(socket, text);
+      this.lastSent = performance.now();
       send(socket, { type: 'status', status });
     }
+    const period = WATCH_PERIOD_MS[performance.now() - this.lastSent < BUSY_FOR_MS ? 'busy' : 'idle'];
+    this.watchTimer = setTimeout(() => this.publish(), period).unref();
   }
 }

@@ -2,8 +2,10 @@ import { isAbsolute } from 'node:path';
 import { UserError } from '../fs/user-error';
 import type { Agent } from './agent';
 import type { Handlers } from './control-server';
-import { refuseInsideWorkspaces } from './new-workspace';
-import type { Leaving, WorkspaceStatus } from './schema';
+import { readGivenKey, refuseInsideWorkspaces } from './new-workspace';
+import type { GivenKey, Leaving, WorkspaceStatus } from './schema';
+import { sshHandlers } from './ssh/service';
+import { probeServer, whoAmI } from './survey';
 import type { Departure, Workspace } from './workspace';
 
 /** Enough for a server that is there to take a little work, and short enough for one who said not to wait. */
@@ -24,8 +26,11 @@ export function agentHandlers(agent: Agent, onQuit: () => void): Handlers {
     await agent.workspace(name).act(...command);
     return {};
   };
+  const keyOf = async (key: GivenKey | undefined): Promise<Buffer | undefined> =>
+    key && readGivenKey(key, agent.settings());
 
   return {
+    ...sshHandlers,
     status: async () => agent.status(),
     add: async (request) => (await agent.add(request)).status(),
     addDemo: async () => (await agent.addDemo()).status(),
@@ -55,5 +60,16 @@ export function agentHandlers(agent: Agent, onQuit: () => void): Handlers {
     pin: ({ name, path }, gone) => act(name, gone, (cache) => cache.pin(path)),
     unpin: ({ name, path }, gone) => act(name, gone, (cache) => cache.unpin(path)),
     pins: ({ name }) => agent.workspace(name).inspect((cache) => cache.pins()),
+    details: async ({ name }) => agent.workspace(name).details(),
+    clearCache: async ({ name }) => {
+      await agent.workspace(name).inspect((cache) => cache.clear());
+      return {};
+    },
+    settings: async ({ name }) => agent.workspace(name).settings,
+    configure: async ({ name, changes }) => (await agent.configure(name, changes)).status(),
+    replaceKey: ({ name, key }) => statusAfter(name, () => agent.replaceKey(name, key)),
+    setPreferences: (changes) => agent.preferences.change(changes),
+    probe: async ({ url, key }) => probeServer(url, await keyOf(key)),
+    whoami: async ({ url, key }) => whoAmI(url, await keyOf(key)),
   };
 }

@@ -1,11 +1,8 @@
-import { mkdir, readFile } from 'node:fs/promises';
-import { dirname, isAbsolute, join } from 'node:path';
+import { isAbsolute, join } from 'node:path';
 import * as z from 'zod';
-import { messageOf, systemCode } from '../fs/errors';
-import { UserError } from '../fs/user-error';
-import { hasVersion, publishFile } from '../server/state-files';
-import { describeIssues } from './messages';
+import { loadConfigFile, saveConfigFile } from './config-file';
 import type { GridmountPaths } from './paths';
+import { sshSetupSchema } from './schema';
 
 const SETTINGS_VERSION = 1;
 const SECONDS_PER_DAY = 86_400;
@@ -40,6 +37,15 @@ export const workspaceSettingsSchema = z.strictObject({
     .int()
     .min(4 * 2 ** 20, 'must be 4M or more'),
   offlineWaitSeconds: z.number().min(0, 'cannot be negative').max(SECONDS_PER_DAY, 'must be a day or less'),
+  uploadBytesPerSecond: z
+    .number()
+    .refine((rate) => rate === 0 || rate >= 10_000, 'must be 10K or more, or 0 for no limit')
+    .optional(),
+  uploadsPaused: z.boolean().optional(),
+  mountAtStart: z.boolean().optional(),
+  idMap: z.string().optional(),
+  ssh: sshSetupSchema.optional(),
+  sendFinderFiles: z.boolean().optional(),
   demo: z.boolean(),
 });
 
@@ -61,29 +67,10 @@ function settingsFile(paths: GridmountPaths): string {
 }
 
 export async function loadSettings(paths: GridmountPaths): Promise<WorkspaceSettings[]> {
-  const file = settingsFile(paths);
-  const unusable = (why: string): UserError =>
-    new UserError('config', `${file} cannot be used (${why}). It was left as it is. Correct it or restore a copy.`);
-  let stored: unknown;
-  try {
-    stored = JSON.parse((await readFile(file, 'utf8')).replace(/^\uFEFF/, ''));
-  } catch (error) {
-    if (systemCode(error) === 'ENOENT') return [];
-    throw unusable(messageOf(error));
-  }
-  if (!hasVersion(stored, SETTINGS_VERSION, file)) throw unusable('it names no version that is known');
-  const settings = settingsSchema.safeParse(stored);
-  if (!settings.success) throw unusable(describeIssues(settings.error));
-  return settings.data.workspaces;
+  return (await loadConfigFile(settingsFile(paths), SETTINGS_VERSION, settingsSchema))?.workspaces ?? [];
 }
 
-/** A crash leaves the old file or the new one. The caller makes one call at a time. */
-export async function saveSettings(paths: GridmountPaths, workspaces: WorkspaceSettings[]): Promise<void> {
-  const file = settingsFile(paths);
-  try {
-    await mkdir(dirname(file), { recursive: true, mode: 0o700 });
-    await publishFile(file, [JSON.stringify({ version: SETTINGS_VERSION, workspaces }, null, 2), '\n'], 'replace');
-  } catch (error) {
-    throw new UserError('config', `The settings could not be saved in ${file}: ${messageOf(error)}.`, { cause: error });
-  }
+/** The caller makes one call at a time. */
+export function saveSettings(paths: GridmountPaths, workspaces: WorkspaceSettings[]): Promise<void> {
+  return saveConfigFile(settingsFile(paths), { version: SETTINGS_VERSION, workspaces });
 }

@@ -1,4 +1,5 @@
 import type { CacheStatus } from '../cache/api';
+import type { ActivityLog } from './activity';
 import type { Failure, WorkspaceStatus } from './schema';
 import type { WorkspaceSettings } from './settings';
 
@@ -21,8 +22,19 @@ export function workspaceStatus(
   settings: WorkspaceSettings,
   situation: Situation,
   cache: CacheStatus,
+  { totals, lastChanged }: ActivityLog,
 ): WorkspaceStatus {
-  const { name, url, mountPoint, via, writeThrough, demo } = settings;
+  const {
+    name,
+    url,
+    mountPoint,
+    via,
+    writeThrough,
+    demo,
+    pollSeconds,
+    uploadsPaused = false,
+    mountAtStart = false,
+  } = settings;
   const { pendingOperations, pendingBytes, conflicts, refused, cacheBytes, linkRequests } = cache;
   return {
     name,
@@ -39,6 +51,11 @@ export function workspaceStatus(
     refused,
     cacheBytes,
     linkRequests,
+    uploadsPaused,
+    mountAtStart,
+    pollSeconds,
+    ...totals,
+    lastChanged,
     error: situation.failure ?? cache.linkError,
   };
 }

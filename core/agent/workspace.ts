@@ -1,9 +1,11 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { WorkspaceCache } from '../cache/api';
 import { interruptible } from '../fs/concurrency';
 import { messageOf } from '../fs/errors';
 import type { Log } from '../fs/log';
 import { UserError } from '../fs/user-error';
 import { CacheHolder } from './cache-holder';
+import type { Details } from './details-schema';
 import { toFailure } from './messages';
 import { Folder } from './mounting/folder';
 import type { MountPoints } from './mounting/mount-points';
@@ -20,7 +22,12 @@ export interface Departure {
   force?: boolean;
 }
 
-const IDLE_CHECK_MS = 1000;
+type Changes = Partial<WorkspaceSettings>;
+
+const TICK_MS = 1000;
+
+/** The other settings are read when the cache is opened or the folder is mounted. */
+const LIVE_SETTINGS: (keyof Changes)[] = ['name', 'key', 'mountAtStart', 'uploadsPaused'];
 
 /** A cache and a mount. The cache is open while the folder is mounted, a command needs it, or it has work to send. */
 export class Workspace {
@@ -29,7 +36,7 @@ export class Workspace {
   private readonly queue = new TaskQueue();
   /** One for each command that is running or waiting its turn. */
   private readonly commands = new Set<AbortController>();
-  private readonly idleCheck = setInterval(() => this.closeIfIdle(), IDLE_CHECK_MS).unref();
+  private readonly ticker = setInterval(() => this.tick(), TICK_MS).unref();
   private transition: Situation['transition'];
   private failure: Failure | undefined;
   private retired = false;
@@ -46,7 +53,37 @@ export class Workspace {
 
   status(): WorkspaceStatus {
     const { transition, failure } = this;
-    return workspaceStatus(this.settings, { transition, failure, mounted: this.folder.mounted }, this.cache.status());
+    const situation = { transition, failure, mounted: this.folder.mounted };
+    return workspaceStatus(this.settings, situation, this.cache.status(), this.cache.activity);
+  }
+
+  details(): Details {
+    return this.cache.activity.details(this.cache.status(), this.cache.current);
+  }
+
+  /** `store` saves changes and makes them in `settings`. Unsent work is kept throughout. */
+  async configure(changes: Changes, store: (changes: Changes) => Promise<void>): Promise<void> {
+    const changed = (Object.keys(changes) as (keyof Changes)[]).filter(
+      (key) => !isDeepStrictEqual(changes[key] || undefined, this.settings[key] || undefined),
+    );
+    if (changed.some((key) => !LIVE_SETTINGS.includes(key))) {
+      const undo = Object.fromEntries(changed.map((key) => [key, this.settings[key]]));
+      return this.command(undefined, (signal) =>
+        this.reopenAround(
+          () => store(changes),
+          () => store(undo),
+          signal,
+        ),
+      );
+    }
+    await store(changes);
+    this.cache.current?.pauseUploads(this.settings.uploadsPaused ?? false);
+  }
+
+  async useNewKey(): Promise<void> {
+    this.cache.forgetKey();
+    this.failure = undefined;
+    if (this.cache.current) await this.command(undefined, () => this.wakeHaltedLink());
   }
 
   /** Takes over what the last agent left: its mount and its journal. A failure shows in the status. */
@@ -128,7 +165,7 @@ export class Workspace {
 
   private retire(): void {
     this.retired = true;
-    clearInterval(this.idleCheck);
+    clearInterval(this.ticker);
   }
 
   /** The task's signal fires when its client is gone, or when a later command will not wait for the server. */
@@ -152,6 +189,11 @@ export class Workspace {
 
   private cutShort(): void {
     for (const controller of this.commands) controller.abort();
+  }
+
+  private tick(): void {
+    if (this.cache.current) this.cache.activity.sample(this.cache.current);
+    this.closeIfIdle();
   }
 
   private closeIfIdle(): void {
@@ -213,6 +255,28 @@ export class Workspace {
     await this.cache.close();
     this.failure = undefined;
     if (mounted) this.log.info({ mountPoint: this.settings.mountPoint }, 'Unmounted');
+  }
+
+  private async reopenAround(
+    change: () => Promise<void>,
+    undo: () => Promise<void>,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const { mounted } = this.folder;
+    await this.folder.pushDirtyPages(signal);
+    await this.folder.unmount(false);
+    if (mounted) this.transition = 'mounting';
+    try {
+      await this.cache.close();
+      await change();
+      this.failure = undefined;
+      if (mounted) await this.folder.mount(() => this.connectOrWorkOffline());
+      else if (this.cache.mayHoldUnsent()) await this.cache.start();
+    } catch (error) {
+      await this.cache.close();
+      await undo().finally(() => mounted && this.remount());
+      throw error;
+    }
   }
 
   private async remount(): Promise<void> {

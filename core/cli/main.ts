@@ -12,6 +12,7 @@ import { printable, printError } from './output';
 import { addPinCommands } from './pins';
 import { addRefusedCommand } from './refused';
 import { addServeCommand } from './serve';
+import { addSettingsCommands } from './settings';
 import { addStatusCommand } from './status';
 
 const CLOSING_HELP = `
@@ -38,6 +39,7 @@ function createProgram(): Command {
   addWorkspaceCommands(program);
   addMountingCommands(program);
   addStatusCommand(program);
+  addSettingsCommands(program);
   addConflictsCommand(program);
   addRefusedCommand(program);
   addPinCommands(program);
@@ -59,5 +61,6 @@ function exitCodeAfter(error: unknown): number {
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
 
 createProgram()
-  .parseAsync()
+  // Under Electron's runtime, commander would otherwise take the script for the first argument.
+  .parseAsync(process.argv, { from: 'node' })
   .catch((error: unknown) => (process.exitCode = exitCodeAfter(error)));

@@ -18,11 +18,12 @@ async function withRefusals(agent: AgentClient, workspace: WorkspaceStatus): Pro
 
 function describeWorkspace(workspace: Detailed): string[] {
   const { name, state, url, mountPoint, via, writeThrough, conflicts, refusals, error } = workspace;
+  const paused = workspace.uploadsPaused ? ' (uploads are paused)' : '';
   const lines = [
     `${name}: ${state}`,
     `  Folder   ${mountPoint} (${via}, ${writeThrough ? 'write-through' : 'write-back'})`,
     `  Server   ${url}`,
-    `  Pending  ${workspace.pendingOperations > 0 ? describePending(workspace) : 'nothing'}`,
+    `  Pending  ${workspace.pendingOperations > 0 ? describePending(workspace) : 'nothing'}${paused}`,
     `  Cache    ${formatBytes(workspace.cacheBytes)}`,
   ];
   if (error) lines.push(`  Problem  ${error.message}`);
