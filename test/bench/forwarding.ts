@@ -13,11 +13,11 @@ import { startUdpRelay } from '../support/udp-relay';
 
 const ROUND_TRIP_MS = 40;
 const ROUNDS = 3;
-const SMALL_FILES = 12;
+const SMALL_FILES = 10;
 const CALLS_IN_FLIGHT = 16;
 const TRANSFERS = {
-  tcp: { callBytes: 256 * 1024, data: randomBytes(64 << 20) },
-  udp: { callBytes: 32 * 1024, data: randomBytes(8 << 20) },
+  tcp: { callBytes: 256 * 1024, data: randomBytes(32 << 20) },
+  udp: { callBytes: 32 * 1024, data: randomBytes(4 << 20) },
 };
 
 function workloads(top: Workbench, served: string, { callBytes, data }: typeof TRANSFERS.tcp) {

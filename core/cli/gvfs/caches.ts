@@ -44,10 +44,11 @@ export class Caches {
     for (const name of await prepareFolder(flags.folder)) {
       const folder = join(flags.folder, name);
       const label = await readLabel(folder);
-      if (label?.host === hop.host) (await caches.cacheFor(label)).cache.connect().catch(() => undefined);
+      if (label?.host === hop.host) await caches.cacheFor(label);
       else if (label)
         log.warn({ folder, host: label.host }, 'A cache for another -H is left alone, delayed writes and all');
     }
+    await Promise.allSettled([...caches.byName.values()].map(({ cache }) => cache.connect()));
     return caches;
   }
 

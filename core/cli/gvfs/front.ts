@@ -8,7 +8,7 @@ import type { Caller, Handle, Name } from '../../fs/file-system';
 import { isDotName } from '../../fs/names';
 import { Recent } from '../../fs/recent';
 import { translated } from '../../fs/translate';
-import type { Guarded } from '../../server/extension/program';
+import type { Guarded } from '../../server/extension/guarded';
 import { holding } from './holding';
 import type { Roots } from './roots';
 import { isTicket, type Tickets } from './tickets';
@@ -23,7 +23,7 @@ export interface FrontOptions extends Pick<GuardOptions, 'secret' | 'termsOf' | 
 
 /** Puts the guard behind the mount daemon's tickets: each stands for the handle that a mount of its path would get. */
 export class Front {
-  readonly fs: Guarded;
+  readonly fs: Guarded & Pick<Guard, 'actingAs'>;
   private readonly guard: Guard;
   private mounts = new Recent<string, Handle>(REMEMBERED_MOUNTS);
   /** By the handle of an export's root, so that `..` leads back to the handle that the client mounted. */
@@ -41,6 +41,7 @@ export class Front {
       ...translated((caller, _effect, work) =>
         work({ fs: guard, inward: (handle) => this.redeem(caller, handle), outward }),
       ),
+      actingAs: async (caller, handle) => guard.actingAs(caller, await this.redeem(caller, handle)),
       standing: async (caller, handle) => guard.standing(caller, await this.redeem(caller, handle)),
     };
   }

@@ -8,7 +8,7 @@ import type { WorkspaceCache } from '../../cache/api';
 import { openWorkspaceCache } from '../../cache/open';
 import { SharedWork } from '../../fs/concurrency';
 import { FsError, isFsError, messageOf } from '../../fs/errors';
-import type { Handle, Identity } from '../../fs/file-system';
+import type { Handle } from '../../fs/file-system';
 import type { Log } from '../../fs/log';
 import { connectNextHop, filesOver, type NextHop } from '../../link/next-hop';
 import { withoutExtension } from '../../link/plain-only';
