@@ -36,6 +36,16 @@ async function command(entry: string, outfile: string): Promise<Output[]> {
   });
 }
 
+/** The server is one file that needs only Node, and is small because it crosses the link, as its loader does. */
+function sshParts(): Promise<Output[]> {
+  const entryPoints = {
+    server: 'core/server/personal/main.ts',
+    loader: 'core/server/personal/loader.ts',
+    askpass: 'core/agent/ssh/askpass-main.ts',
+  };
+  return bundle({ ...forNode, external: [], entryPoints, outdir: 'dist/ssh', minify: true, keepNames: true });
+}
+
 const targets = new Map<string, () => Promise<Output[]>>([
   ['gridmount', () => command('core/cli/main.ts', 'dist/gridmount.js')],
   ['agent', () => bundle({ ...forNode, entryPoints: ['core/agent/main.ts'], outfile: 'dist/agent.js' })],
@@ -50,6 +60,7 @@ const targets = new Map<string, () => Promise<Output[]>>([
   ],
   ['gvfs.nfsd', () => command('core/cli/gvfs/nfsd-main.ts', 'dist/gvfs.nfsd.js')],
   ['gvfs.mountd', () => command('core/cli/gvfs/mountd-main.ts', 'dist/gvfs.mountd.js')],
+  ['ssh', sshParts],
   ['icons', renderIcons],
 ]);
 

@@ -42,6 +42,13 @@ export const testNeeds: Need[] = [
   { package: 'libnfs-utils', program: 'nfs-ls' },
   { package: 'tshark', program: 'tshark' },
 
+  // ssh, a login shell that is not sh, a terminal, and root for an ordinary user
+  { package: 'openssh-client', program: 'ssh' },
+  { package: 'openssh-server', program: 'sshd' },
+  { package: 'tcsh', program: 'tcsh' },
+  { package: 'bsdutils', program: 'script' },
+  { package: 'sudo', program: 'sudo' },
+
   // Programs that work in the mounts
   { package: 'diffutils', program: 'cmp' },
   { package: 'perl', program: 'perl' },

@@ -14,6 +14,7 @@ import { describePending, hasUnsent } from './pending';
 import { TaskQueue } from './queue';
 import type { Failure, WorkspaceStatus } from './schema';
 import type { WorkspaceSettings } from './settings';
+import { sshService } from './ssh/service';
 import { type Situation, workspaceStatus } from './workspace-status';
 
 export interface Departure {
@@ -105,6 +106,7 @@ export class Workspace {
       this.failure = undefined;
       try {
         await this.folder.recover(() => this.cache.start());
+        if (await sshService.finishLogin(this.settings)) await this.connectOrWorkOffline();
         if (this.folder.mounted) return await this.wakeHaltedLink();
         this.transition = 'mounting';
         await this.folder.mount(() => this.connectOrWorkOffline());

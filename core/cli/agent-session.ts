@@ -1,12 +1,13 @@
 import { join } from 'node:path';
 import { type AgentClient, connectAgent } from '../agent/client';
 import { type FailureKind, UserError } from '../fs/user-error';
+import { answeringPrompts } from './prompts';
 
 /** Starts the agent if it is not running. Its script is built beside this one. */
 export async function withAgent<T>(use: (agent: AgentClient) => Promise<T>): Promise<T> {
   const agent = await connectAgent({ start: { execPath: process.execPath, script: join(__dirname, 'agent.js') } });
   try {
-    return await use(agent);
+    return await use(answeringPrompts(agent));
   } finally {
     agent.close();
   }

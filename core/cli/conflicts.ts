@@ -1,8 +1,9 @@
 import { type Command, Option } from 'commander';
 import { conflictChoices, type Params } from '../agent/schema';
+import { shellWord } from '../fs/shell-word';
 import { withAgent } from './agent-session';
 import { asListing } from './listing';
-import { print, shellWord } from './output';
+import { print } from './output';
 import { parseId } from './values';
 
 type Choice = Params<'resolveConflict'>['keep'];

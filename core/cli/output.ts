@@ -22,8 +22,3 @@ export function printError(...lines: string[]): void {
 export function printJson(value: unknown): void {
   print(...JSON.stringify(value, null, 2).split('\n'));
 }
-
-/** Makes a word safe to paste into a shell. */
-export function shellWord(text: string): string {
-  return /^[\w./][\w./-]*$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
-}

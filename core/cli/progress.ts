@@ -2,6 +2,7 @@ import type { AgentClient } from '../agent/client';
 import { describePending } from '../agent/pending';
 import type { WorkspaceStatus } from '../agent/schema';
 import { printError } from './output';
+import { isAsking } from './prompts';
 
 const CLEAR_LINE = '\r\x1b[K';
 const TERMINAL_PERIOD_MS = 200;
@@ -26,7 +27,7 @@ export async function withProgress<T>(
   let latest = '';
   let shown = '';
   const show = (): void => {
-    if (latest === shown) return;
+    if (latest === shown || isAsking()) return;
     shown = latest;
     if (isTTY) process.stderr.write(CLEAR_LINE + shown);
     else if (shown) printError(shown);

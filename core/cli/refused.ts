@@ -1,8 +1,9 @@
 import type { Command } from 'commander';
 import type { Result } from '../agent/schema';
+import { shellWord } from '../fs/shell-word';
 import { withAgent } from './agent-session';
 import { asListing } from './listing';
-import { print, shellWord } from './output';
+import { print } from './output';
 import { parseId, parsePath } from './values';
 
 export function describeRefusal({ id, operation, path, message, code }: Result<'refusals'>[number]): string {

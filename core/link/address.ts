@@ -8,7 +8,8 @@ import type { Endpoint } from '../rpc/tcp';
 export const DEFAULT_PORT = 20_490;
 
 const defaultPorts = { gridmount: DEFAULT_PORT, nfs: NFS_PORT, ssh: 22 };
-const FORMS = 'Write gridmount://HOST:PORT/PATH for a server proxy, or nfs://HOST/PATH for a plain NFS server.';
+const FORMS =
+  'Write gridmount://HOST:PORT/PATH for a server proxy, ssh://USER@HOST/PATH for ssh, or nfs://HOST/PATH for a plain NFS server.';
 
 export interface WorkspaceAddress {
   scheme: keyof typeof defaultPorts;
@@ -23,6 +24,8 @@ export interface WorkspaceAddress {
   replicas?: Endpoint[];
   /** Only for `ssh`. */
   user?: string;
+  /** Only for `ssh`, where a port that is not given is left to ssh's config. */
+  portGiven?: true;
 }
 
 /** Does not repeat the address, which may have had a password or a key pasted into it. */
@@ -72,7 +75,9 @@ function parsePath(path: string): string {
 function parseUser(text: string, scheme: WorkspaceAddress['scheme']): string {
   if (scheme !== 'ssh') throw invalid('only ssh:// takes a user name');
   const user = decodeEscapes(text);
-  if (!/^[^-:\s\p{Cc}][^:\p{Cc}]*$/u.test(user)) throw invalid('what comes before @ must be just a user name');
+  // ssh puts the name into a shell command where a config has %r in a ProxyCommand.
+  if (/^$|^[-\s]|\s-|\\$|[:'"`$;&<>|(){}\p{Cc}]/u.test(user))
+    throw invalid('what comes before @ must be just a user name');
   return user;
 }
 
@@ -104,6 +109,7 @@ function parseUrl(scheme: string, rest: string): WorkspaceAddress {
     ...address,
     path: parsePath(decodeEscapes(path)),
     ...(user !== undefined && { user: parseUser(user, scheme) }),
+    ...(scheme === 'ssh' && /:\d+$/.test(servers) && { portGiven: true }),
     ...(query !== undefined && { mountPort: parseMountPort(query, scheme) }),
   };
 }
@@ -117,4 +123,11 @@ export function parseWorkspaceUrl(text: string): WorkspaceAddress {
   const [, hosts, path = ''] = /^((?:\[[^\]]*\]|[^:/[])+):(\/.*)$/s.exec(joined) ?? [];
   if (hosts === undefined || isScheme(hosts)) throw invalid('it is neither a URL nor HOST:/PATH');
   return { scheme: 'nfs', ...parseServers(hosts, 'nfs'), path: parsePath(path) };
+}
+
+/** The same ssh login with another path. */
+export function sshUrl({ user, host, port, portGiven }: WorkspaceAddress, path: string): string {
+  const login = user ? `${encodeURIComponent(user)}@` : '';
+  const server = isIPv6(host) ? `[${host.replace('%', '%25')}]` : host;
+  return `ssh://${login}${server}${portGiven ? `:${port}` : ''}${path.replace(/[%?]|\s$/g, encodeURIComponent)}`;
 }

@@ -73,19 +73,23 @@ export async function dial(
       ),
     );
   }
-  if (address.scheme === 'ssh') {
-    throw new UserError(
-      'usage',
-      'ssh:// workspaces are not supported yet. Run "gridmount serve" on the server, and use gridmount://HOST:PORT/PATH.',
-    );
-  }
+  if (address.scheme === 'ssh')
+    throw new UserError('usage', 'An ssh:// address takes a login, which only the agent makes.');
   if (address.scheme === 'nfs' && key) {
     throw new UserError(
       'usage',
       'A plain NFS server cannot use a session key. Use gridmount:// for a server proxy, or give no key.',
     );
   }
-  const connection = await (key ? connectWithKey(address, key) : connectInClear(address));
+  return mountRemote(await (key ? connectWithKey(address, key) : connectInClear(address)), address, identity);
+}
+
+/** Mounts the address's path over a connection, which is closed if that fails. */
+export async function mountRemote(
+  connection: RpcConnection,
+  address: WorkspaceAddress,
+  identity: Identity,
+): Promise<Remote> {
   try {
     const mount = address.scheme === 'nfs' ? mountPlainServer : mountOver;
     return {

@@ -64,15 +64,13 @@ test('a mount point that is in use says by what, and is left alone', async () =>
   await client.ok('mount', 'w0');
 });
 
-test('a user who cannot use FUSE, the folder or --via nfs is told what to do', async () => {
+test('a user who cannot use FUSE or the folder is told what to do', async () => {
   const server = await testServer();
   const account = await testUser();
   const client = testClient({ account });
   const keyFile = join(scratch(), 'key');
   writeFileSync(keyFile, readFileSync(server.keyFile), { mode: 0o644 });
 
-  await client.add('nfs', { ...server, keyFile }, '--via', 'nfs');
-  await expectMountFails(client, 'nfs', 8, /only root can mount with --via nfs/);
   await client.ok('add', 'foreign', server.url, '--at', scratch(), '--key-file', keyFile);
   await expectMountFails(client, 'foreign', 8, /the folder is yours/);
 

@@ -155,6 +155,6 @@ test.each([1, 2, 3])("a cut at the client's message %i is not a refusal of the k
   }
 });
 
-test('ssh:// is refused as not yet supported', async () => {
-  await expectFailure(open('ssh://ann@localhost/work'), 'usage', 'not supported yet');
+test('ssh:// is never dialled as if it were a server proxy', async () => {
+  await expectFailure(open('ssh://ann@localhost/work'), 'usage', 'takes a login');
 });

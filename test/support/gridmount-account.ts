@@ -37,6 +37,7 @@ mount -t tmpfs -o mode=755 stage "$stage"
 cd "$stage"
 mkdir node_modules
 cp "$node" "$project"/dist/{gridmount,agent}.js .
+[ ! -d "$project"/dist/ssh ] || cp -r "$project"/dist/ssh .
 cp -r "$project"/node_modules/{koffi,@koromix,libsql,@libsql,@neon-rs,detect-libc,@github} node_modules
 cp /etc/passwd passwd
 getent passwd "$id" >/dev/null || echo "ordinary:x:$id:$id::/:/bin/sh" >>passwd

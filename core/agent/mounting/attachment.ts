@@ -4,10 +4,13 @@ import type { Log } from '../../fs/log';
 
 export interface AttachOptions {
   workspaceId: string;
+  workspaceName: string;
   fs: LiveFileSystem;
   root: Handle;
   /** The real path of an empty folder. */
   mountPoint: string;
+  /** Where macOS's `._*` and `.DS_Store` files are kept. Without it they go to the server. */
+  finderFolder?: string;
   log: Log;
 }
 

@@ -5,7 +5,9 @@ import { messageOf } from '../../fs/errors';
 import { UserError } from '../../fs/user-error';
 import { isWithin } from '../paths';
 import { findWorkspaceMount, type MountEntry } from './mount-table';
+import { runClientCommand } from './nfs';
 import { runProgram } from './programs';
+import { systemClient } from './system';
 
 /** File managers and indexers look in for a moment, so a busy folder gets a few more tries. */
 const BUSY_TRIES = 4;
@@ -32,23 +34,22 @@ async function programsUsing(folder: string): Promise<string[]> {
   return programs;
 }
 
-function unmountCommand({ mountPoint, port }: MountEntry, force: boolean): [string, string[]] {
-  if (process.platform !== 'linux') return ['umount', [...(force ? ['-f'] : []), mountPoint]];
-  if (process.getuid?.() !== 0) return ['fusermount3', [force ? '-uz' : '-u', '--', mountPoint]];
-  // A hard NFS mount also needs its calls failed, or they would wait for ever.
-  const forcing = port ? ['--lazy', '--force'] : ['--lazy'];
-  return ['umount', ['--internal-only', '--no-canonicalize', ...(force ? forcing : []), mountPoint]];
+async function unmount(mount: MountEntry, force: boolean, workspaceName: string): Promise<void> {
+  const command = systemClient.unmount(mount, force);
+  const [program, ...args] = command;
+  await (mount.port === undefined ? runProgram(program, args) : runClientCommand(command, workspaceName));
 }
 
 /** Takes the workspace's mount, live or dead, out of the file tree. Does nothing if there is none. */
-export async function detach(workspaceId: string, force: boolean): Promise<void> {
+export async function detach(workspaceId: string, force: boolean, workspaceName = ''): Promise<void> {
   for (let tries = 1; ; tries++) {
     const mount = await findWorkspaceMount(workspaceId);
     if (!mount) return;
     try {
-      return void (await runProgram(...unmountCommand(mount, force)));
+      return await unmount(mount, force, workspaceName);
     } catch (error) {
-      if (!/ busy$/im.test(messageOf(error))) {
+      if (error instanceof UserError) throw error;
+      if (!systemClient.busy.test(messageOf(error))) {
         throw new UserError('mount', `Cannot unmount ${mount.mountPoint}: ${messageOf(error)}.`, { cause: error });
       }
     }

@@ -1,5 +1,7 @@
 import { FsError } from '../../fs/errors';
 import type { Caller, ExportedPath, FileSystem, Handle, Mountable } from '../../fs/file-system';
+import { localIdentity } from '../identity';
+import type { NfsClientAdapter } from './nfs-client';
 
 const FIRST_UNRESERVED_PORT = 1024;
 
@@ -9,6 +11,8 @@ const FIRST_UNRESERVED_PORT = 1024;
  * - The root handle goes only to one who names a secret path while we are mounting, and other handles cannot be forged.
  * - A call must carry the owner's uid or root's. On Linux it must also come from a reserved port, which shows that the
  *   kernel put the uid there.
+ * - Windows sends no uid, so whoever has a handle acts as the owner. It also mounts again whenever it likes, and shows
+ *   the path to no other user, so there the path stays good.
  */
 export class LoopbackGuard implements Mountable {
   readonly fs: FileSystem;
@@ -18,13 +22,15 @@ export class LoopbackGuard implements Mountable {
     fs: FileSystem,
     private readonly root: Handle,
     private readonly ownerUid: number,
+    private readonly proof: NfsClientAdapter['proof'] = 'reserved-port',
   ) {
     this.fs = new Proxy(fs, {
       get:
         (_, method: keyof FileSystem) =>
         async (caller: Caller, ...args: unknown[]) => {
           this.check(caller);
-          return (fs[method] as (...all: unknown[]) => Promise<unknown>).call(fs, caller, ...args);
+          const actor = proof === 'none' ? { ...caller, ...localIdentity() } : caller;
+          return (fs[method] as (...all: unknown[]) => Promise<unknown>).call(fs, actor, ...args);
         },
     });
   }
@@ -35,8 +41,13 @@ export class LoopbackGuard implements Mountable {
     try {
       await task();
     } finally {
-      this.mountingPath = undefined;
+      this.resume(path);
     }
+  }
+
+  /** Carries on with a mount that was made under the path. */
+  resume(path: string): void {
+    this.mountingPath = this.proof === 'none' ? Buffer.from(path) : undefined;
   }
 
   async mount(caller: Caller, path: Buffer): Promise<Handle> {
@@ -50,7 +61,8 @@ export class LoopbackGuard implements Mountable {
   }
 
   private check({ uid, peer }: Caller): void {
-    const vouchedFor = process.platform !== 'linux' || (peer !== undefined && peer.port < FIRST_UNRESERVED_PORT);
+    if (this.proof === 'none') return;
+    const vouchedFor = this.proof === 'uid' || (peer !== undefined && peer.port < FIRST_UNRESERVED_PORT);
     if (!vouchedFor || (uid !== this.ownerUid && uid !== 0)) throw new FsError('ACCES');
   }
 }

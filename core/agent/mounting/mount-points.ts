@@ -4,6 +4,7 @@ import { UserError } from '../../fs/user-error';
 import { type GridmountPaths, isWithin } from '../paths';
 import type { WorkspaceSettings } from '../settings';
 import { locate, readMountTable } from './mount-table';
+import { driveOf } from './windows';
 
 function cannotMount(folder: string, why: string): UserError {
   return new UserError('mount', `Cannot mount on ${folder}: ${why}.`);
@@ -22,6 +23,7 @@ async function checkEmpty(folder: string): Promise<void> {
 }
 
 export async function createMountPoint(folder: string): Promise<void> {
+  if (process.platform === 'win32') return;
   await mkdir(folder, { recursive: true }).catch((error: unknown) => {
     throw cannotMount(folder, `it could not be created (${messageOf(error)})`);
   });
@@ -36,7 +38,7 @@ export class MountPoints {
   /** Checks that the workspace may be mounted where its settings say, and returns that folder's real path. */
   async claim(workspace: WorkspaceSettings): Promise<string> {
     const { mountPoint } = workspace;
-    const { realPath, inside } = await locate(mountPoint);
+    const { realPath, inside } = await locate(process.platform === 'win32' ? `${driveOf(mountPoint)}\\` : mountPoint);
     for (const [other, folder] of this.claims) {
       if (other === workspace || !(isWithin(realPath, folder) || isWithin(folder, realPath))) continue;
       throw cannotMount(mountPoint, `it is in use by the workspace "${other.name}", at ${folder}. Unmount that first`);

@@ -2,18 +2,20 @@ import { readFile, readlink } from 'node:fs/promises';
 import { isAbsolute, join, parse, sep } from 'node:path';
 import { UserError } from '../../fs/user-error';
 import { runProgram } from './programs';
+import { describeDrives, parseDrives } from './windows';
 
 export interface MountEntry {
   mountPoint: string;
   source: string;
   /** Set on Gridmount's own mounts. */
   workspaceId?: string;
+  label?: string;
   /** Set on those that go through NFS. */
   port?: number;
 }
 
 const MAX_SYMLINKS = 40;
-const OWN_SOURCE = /^(?:127\.0\.0\.1:\/)?gridmount-([0-9a-f]{16})(?:-(\d+)-[0-9a-f]+)?$/;
+const OWN_SOURCE = /^(?:127\.0\.0\.1:\/|\\\\127\.[\d.]+\\)?(gridmount-([0-9a-f]{16})(?:-(\d+)-[0-9a-f]+)?)$/;
 
 /** A mount's source says whose it is, and on which port it was served, to the agent that comes after a killed one. */
 export function mountLabel(workspaceId: string, nfs?: { port: number; secret: string }): string {
@@ -21,8 +23,8 @@ export function mountLabel(workspaceId: string, nfs?: { port: number; secret: st
 }
 
 function toEntry(source = '', mountPoint = ''): MountEntry {
-  const [, workspaceId, port] = OWN_SOURCE.exec(source) ?? [];
-  return { mountPoint, source, workspaceId, port: port ? Number(port) : undefined };
+  const [, label, workspaceId, port] = OWN_SOURCE.exec(source) ?? [];
+  return { mountPoint, source, label, workspaceId, port: port ? Number(port) : undefined };
 }
 
 function parseMountInfo(line: string): MountEntry {
@@ -37,13 +39,17 @@ function parseMountOutput(line: string): MountEntry {
   return toEntry(source, mountPoint);
 }
 
+export function parseMountTable(table: string, platform: NodeJS.Platform): MountEntry[] {
+  if (platform === 'win32') return parseDrives(table).map(({ source, mountPoint }) => toEntry(source, mountPoint));
+  const lines = table.split('\n').filter(Boolean);
+  return lines.map(platform === 'linux' ? parseMountInfo : parseMountOutput);
+}
+
 /** Asks the kernel's table and never a mount, which may be dead or be waiting for this very process. */
 export async function readMountTable(): Promise<MountEntry[]> {
-  if (process.platform === 'win32') return [];
-  const linux = process.platform === 'linux';
-  const table = await (linux ? readFile('/proc/self/mountinfo', 'utf8') : runProgram('mount', []));
-  const lines = table.split('\n').filter(Boolean);
-  return lines.map(linux ? parseMountInfo : parseMountOutput);
+  const { platform } = process;
+  if (platform === 'linux') return parseMountTable(await readFile('/proc/self/mountinfo', 'utf8'), platform);
+  return parseMountTable(await (platform === 'win32' ? describeDrives() : runProgram('mount', [])), platform);
 }
 
 export async function findWorkspaceMount(workspaceId: string): Promise<MountEntry | undefined> {
@@ -57,6 +63,8 @@ export async function findWorkspaceMount(workspaceId: string): Promise<MountEntr
 export async function locate(path: string): Promise<{ realPath: string; inside?: MountEntry }> {
   const ownMounts = (await readMountTable()).filter((entry) => entry.workspaceId);
   const { root } = parse(path);
+  const drive = ownMounts.find((entry) => entry.mountPoint === root.toUpperCase());
+  if (drive) return { realPath: path, inside: drive };
   const remaining = path.slice(root.length).split(sep);
   let realPath = root;
   for (let symlinks = 0; remaining.length > 0;) {

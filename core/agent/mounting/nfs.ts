@@ -1,52 +1,38 @@
 import { randomBytes } from 'node:crypto';
 import { messageOf } from '../../fs/errors';
 import { UserError } from '../../fs/user-error';
-import { mountProgram } from '../../nfs/mount-server';
-import { nfsProgram } from '../../nfs/server';
-import { listen } from '../../rpc/listen';
-import { RpcServer } from '../../rpc/server';
-import { localIdentity } from '../identity';
 import type { Attachment, AttachOptions } from './attachment';
-import { LoopbackGuard } from './loopback-guard';
-import { findWorkspaceMount, mountLabel } from './mount-table';
-import { runProgram } from './programs';
+import { checkElevation, runAsRoot } from './elevation';
+import { type LoopbackServer, serveLoopback } from './loopback-server';
+import { findWorkspaceMount, type MountEntry, mountLabel } from './mount-table';
+import type { NfsClientAdapter } from './nfs-client';
+import { type Command, runProgram } from './programs';
+import { systemClient } from './system';
 
-const LOOPBACK = '127.0.0.1';
 const PRESENCE_CHECK_MS = 3000;
 
-export function checkNfsPossible(): void {
-  if (process.platform === 'win32') throw new UserError('mount', 'Gridmount cannot mount on Windows yet.');
-  if (process.platform === 'linux' && process.getuid?.() !== 0) {
-    throw new UserError('mount', 'On Linux only root can mount with --via nfs. Use --via fuse, which needs no root.');
-  }
+export async function checkNfsPossible(): Promise<void> {
+  await systemClient.check();
+  if (systemClient.needsRoot) checkElevation();
 }
 
-/** The mount is hard because a soft one can lose writes. We cannot tell this kernel cache of changes, so it is short. */
-function mountCommand(port: number, path: string, mountPoint: string): [string, string[]] {
-  const common = `vers=3,port=${port},mountport=${port},hard,actimeo=1,nosuid,nodev`;
-  const places = [`${LOOPBACK}:${path}`, mountPoint];
-  return process.platform === 'linux'
-    ? ['mount', ['-t', 'nfs', '-o', `${common},proto=tcp,mountproto=tcp,sec=sys,nolock,noacl,retry=0`, ...places]]
-    : ['mount_nfs', ['-o', `${common},tcp,locallocks,intr`, ...places]];
+export async function runClientCommand(command: Command, workspaceName: string): Promise<void> {
+  const [program, ...args] = command;
+  await (systemClient.needsRoot ? runAsRoot(command, workspaceName) : runProgram(program, args));
 }
 
-async function serve(
-  { workspaceId, fs, root, log }: AttachOptions,
-  port: number,
-  mount?: (guard: LoopbackGuard, port: number) => Promise<void>,
-): Promise<Attachment> {
-  const guard = new LoopbackGuard(fs, root, localIdentity().uid);
-  const server = new RpcServer([nfsProgram(guard.fs, log), mountProgram(guard)], log);
-  const listener = await listen({ host: LOOPBACK, port, server, log });
-  try {
-    await mount?.(guard, listener.port);
-  } catch (error) {
-    await listener.close();
-    throw error;
-  }
+export function explainMountOutput({ remedies }: NfsClientAdapter, mountPoint: string, error: unknown): UserError {
+  if (error instanceof UserError) return error;
+  const said = messageOf(error).replace(/\s+/g, ' ');
+  const remedy =
+    remedies.find(([pattern]) => pattern.test(said))?.[1] ?? 'Run "gridmount doctor" to look for the cause.';
+  const what = `The system's NFS client could not mount ${mountPoint} (${said}).`;
+  return new UserError('mount', `${what} ${remedy}`, { cause: error });
+}
 
+/** An NFS server is not told of an unmount, so this looks for one. */
+function untilUnmounted(server: LoopbackServer, { workspaceId, log }: AttachOptions): Attachment {
   let beginClosing = (): void => undefined;
-  // An NFS server is not told of an unmount.
   const presenceCheck = setInterval(() => {
     findWorkspaceMount(workspaceId).then(
       (found) => found ?? beginClosing(),
@@ -55,29 +41,30 @@ async function serve(
   }, PRESENCE_CHECK_MS);
   const ended = new Promise<void>((resolve) => (beginClosing = resolve)).then(() => {
     clearInterval(presenceCheck);
-    return listener.close();
+    return server.close();
   });
   return { ended, close: () => (beginClosing(), ended) };
 }
 
 /** Serves the workspace on loopback, and has the system's NFS client mount it. */
-export function attachNfs(options: AttachOptions): Promise<Attachment> {
-  return serve(options, 0, async (guard, port) => {
-    const path = `/${mountLabel(options.workspaceId, { port, secret: randomBytes(16).toString('hex') })}`;
-    try {
-      await guard.whileMounting(path, () => runProgram(...mountCommand(port, path, options.mountPoint)));
-    } catch (error) {
-      throw new UserError(
-        'mount',
-        `The system's NFS client could not mount ${options.mountPoint} (${messageOf(error)}). On Linux it needs the ` +
-          'nfs-common package and a kernel with NFS; --via fuse needs neither.',
-        { cause: error },
-      );
-    }
-  });
+export async function attachNfs(options: AttachOptions): Promise<Attachment> {
+  const { workspaceId, workspaceName, mountPoint } = options;
+  const server = await serveLoopback(options, systemClient);
+  const { host, port, guard } = server;
+  const label = mountLabel(workspaceId, { port, secret: randomBytes(16).toString('hex') });
+  try {
+    const command = systemClient.mount({ host, port, label, mountPoint });
+    await guard.whileMounting(`/${label}`, () => runClientCommand(command, workspaceName));
+  } catch (error) {
+    await server.close();
+    throw explainMountOutput(systemClient, mountPoint, error);
+  }
+  return untilUnmounted(server, options);
 }
 
 /** Serves a hard mount that a killed agent left. The kernel has kept retrying, so its open files carry on. */
-export function resumeNfs(options: AttachOptions, port: number): Promise<Attachment> {
-  return serve(options, port);
+export async function resumeNfs(options: AttachOptions, { port, label }: MountEntry): Promise<Attachment> {
+  const server = await serveLoopback(options, systemClient, port);
+  server.guard.resume(`/${label}`);
+  return untilUnmounted(server, options);
 }
