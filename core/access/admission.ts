@@ -41,8 +41,9 @@ interface Connection {
   client: Client;
   terms: KeyTerms;
   account?: Promise<Identity | undefined>;
-  /** For calls with a credential, and for those without. */
-  decisions: [Map<Share, Promise<Decision>>, Map<Share, Promise<Decision>>];
+  /** The decisions for calls that state a uid, and for those that do not. */
+  stated: Map<Share, Promise<Decision>>;
+  unstated: Map<Share, Promise<Decision>>;
 }
 
 function refusal(reason: string): Decision {
@@ -68,11 +69,11 @@ export class Admission {
     if (!terms) return Promise.resolve(refusal('the key is revoked or has expired'));
     let connection = this.connections.get(peer);
     if (connection?.terms !== terms) {
-      connection = { peer, terms, client: new Client(peer.address, resolver), decisions: [new Map(), new Map()] };
+      connection = { peer, terms, client: new Client(peer.address, resolver), stated: new Map(), unstated: new Map() };
       this.connections.set(peer, connection);
     }
     const hasCredential = !isUnauthenticated(caller) || terms.account !== undefined;
-    const decisions = connection.decisions[hasCredential ? 0 : 1];
+    const decisions = hasCredential ? connection.stated : connection.unstated;
     let decision = decisions.get(share);
     if (!decision) {
       decision = this.decideAfresh(connection, share, hasCredential).then((made) => this.report(peer, share, made));

@@ -1,7 +1,7 @@
 import { configError, quote, type Word } from './config-text';
 import { hostsOfNetgroup, type Resolver } from './resolver';
 
-/** Each netgroup's members as written: `(host,user,domain)`, or the name of another netgroup. */
+/** By name in lower case, the members as written: `(host,user,domain)`, or the name of another netgroup. */
 export type Netgroups = Map<string, string[]>;
 
 const NAME = /^\w[\w.-]*$/;
@@ -12,11 +12,12 @@ export function parseNetgroups(statements: Word[][]): Netgroups {
   for (const [name, ...members] of statements) {
     if (!name) continue;
     if (!NAME.test(name.text)) throw configError(name, `${quote(name.text)} is not the name of a netgroup`);
-    if (netgroups.has(name.text)) throw configError(name, `${name.text} is defined twice. Keep one of the two`);
+    if (netgroups.has(name.text.toLowerCase()))
+      throw configError(name, `${name.text} is defined twice. Keep one of the two`);
     const odd = members.find(({ text }) => !NAME.test(text) && !TRIPLE.test(text));
     if (odd) throw configError(odd, `${quote(odd.text)} is neither (HOST,USER,DOMAIN) nor another netgroup`);
     netgroups.set(
-      name.text,
+      name.text.toLowerCase(),
       members.map(({ text }) => text),
     );
   }
@@ -33,7 +34,7 @@ export function withNetgroups(resolver: Resolver, netgroups: Netgroups): Resolve
       // A set visits what is added to it on the way, and each only once.
       const reached = new Set([name]);
       for (const group of reached) {
-        const members = netgroups.get(group);
+        const members = netgroups.get(group.toLowerCase());
         hosts = hosts.concat(members ? hostsOfNetgroup(members.join(' ')) : await resolver.netgroup(group));
         for (const member of members ?? []) if (NAME.test(member)) reached.add(member);
       }

@@ -36,15 +36,18 @@ export interface Assembly {
   close(): Promise<void>;
 }
 
-function nameOf(source: Source): string {
-  return 'directory' in source ? source.directory : 'exportsFile' in source ? source.exportsFile : source.sharesFolder;
+/** One server with keys and one without may serve the same thing. */
+function nameOf({ source, isAuthenticated }: AssemblyOptions): string {
+  const path =
+    'directory' in source ? source.directory : 'exportsFile' in source ? source.exportsFile : source.sharesFolder;
+  return `${isAuthenticated} ${path}`;
 }
 
 /** Everything of a server proxy but its port. It follows changes to its policy. Rejects with a `UserError`. */
 export async function assembleServer(options: AssemblyOptions): Promise<Assembly> {
   const { stateDirectory, termsOf, resolver, databases, log } = options;
   const secret = await loadHandleSecret(stateDirectory);
-  const table = await openMountTable(stateDirectory, nameOf(options.source), log);
+  const table = await openMountTable(stateDirectory, nameOf(options), log);
   const source = await openSource(options.source, options.isAuthenticated, options);
   // Only a stock client speaks version 2, and none of those has a key.
   const aliases = options.isAuthenticated ? undefined : await HandleAliases.open(stateDirectory, log);

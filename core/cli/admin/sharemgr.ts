@@ -103,7 +103,7 @@ function addGroupCommands(sharemgr: Command): void {
           const group = groupNamed(store, groupName);
           const share = s === undefined ? undefined : (await findShare(store, s, group)).share;
           apply((share ?? group).options, p, S, COMMAND_LINE);
-          if (share) share.temporary = undefined;
+          for (const reshared of share ? [share] : group.shares) reshared.temporary = undefined;
         }),
       );
   }

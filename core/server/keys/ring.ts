@@ -30,6 +30,7 @@ export async function followKeys(list: string, log: Log): Promise<KeyRing> {
   };
   index();
   watchlist.follow(async () => {
+    await watchlist.add(await bindingsFileOf(list));
     // Damage to one file must not hold up a revocation in the other.
     const [newList, newNotes] = await Promise.allSettled([readKeyList(list, { mayBeEmpty: true }), readBindings(list)]);
     if (newList.status === 'fulfilled') listed = newList.value;
