@@ -62,6 +62,7 @@ export const testNeeds: Need[] = [
   { package: 'gnome-keyring', program: 'gnome-keyring-daemon' },
   { package: 'libsecret-tools', program: 'secret-tool' },
   { package: 'trayer', program: 'trayer' },
+  { package: 'dunst', program: 'dunst' },
   { package: 'xdotool', program: 'xdotool' },
   { package: 'x11-utils', program: 'xwininfo' },
   { package: 'fonts-dejavu-core', anyFile: ['/usr/share/fonts'] },
