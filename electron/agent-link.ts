@@ -6,6 +6,8 @@ import { inBuild } from './files';
 import type { AppStore } from './store';
 
 const LOOK_AGAIN_MS = 2000;
+/** An agent that crashes twice within this time would only crash again. */
+const REVIVE_ONCE_IN_MS = 60_000;
 
 /** A connection of the caller's own. Closing it calls off whatever it was waiting for. */
 export async function connectOrStartAgent(): Promise<AgentClient> {
@@ -14,10 +16,13 @@ export async function connectOrStartAgent(): Promise<AgentClient> {
 }
 
 /**
- * Keeps the store in step with the agent. When the agent goes, it is not started again until the user asks for
+ * Keeps the store in step with the agent. When the agent quits, it is not started again until the user asks for
  * something, or `gridmount quit` could never stop it. One that a terminal starts is picked up.
  */
 export class AgentLink {
+  /** Told which workspaces were mounted when the agent crashed, and whether to bring them back. */
+  onCrash: (mounted: string[], revive: boolean) => void = () => undefined;
+  private lastCrash = -Infinity;
   private client: AgentClient | undefined;
   private starting: Promise<AgentClient> | undefined;
   private timer: NodeJS.Timeout | undefined;
@@ -54,13 +59,26 @@ export class AgentLink {
       return this.client;
     }
     this.client = client;
-    client.watch(({ workspaces }) => this.store.setState({ agent: { phase: 'connected' }, workspaces }));
+    client.watch(({ workspaces, preferences, prompts = [] }) =>
+      this.store.setState({ agent: { phase: 'connected' }, workspaces, preferences, prompts }),
+    );
     void client.closed.then(() => {
       this.client = undefined;
-      this.store.setState({ agent: { phase: 'stopped' } });
+      this.store.setState({ agent: { phase: 'stopped' }, prompts: [] });
       this.lookAgainLater();
+      this.noticeCrash();
     });
     return client;
+  }
+
+  /** An agent that quits has unmounted everything first. */
+  private noticeCrash(): void {
+    const { workspaces, quit } = this.store.getState();
+    const mounted = workspaces.filter((workspace) => workspace.mounted).map(({ name }) => name);
+    if (quit || mounted.length === 0) return;
+    const revive = performance.now() - this.lastCrash > REVIVE_ONCE_IN_MS;
+    this.lastCrash = performance.now();
+    this.onCrash(mounted, revive);
   }
 
   private lookAgainLater(): void {

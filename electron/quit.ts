@@ -11,6 +11,9 @@ const RETRY_MS = 2000;
 /** A quit that is over this soon needs no window. */
 const SHOW_AFTER_MS = 400;
 
+/** systemd waits five seconds for a program that delays a shutdown, and leaving takes up to two more. */
+const SESSION_END_FLUSH_MS = 2500;
+
 interface Surroundings {
   store: AppStore;
   raiseWindow(): void;
@@ -84,6 +87,14 @@ export class Quit {
     }
     console.error('Unsent changes are kept on this computer, and are sent at the next mount.');
     this.around.exit(1);
+  }
+
+  /** The system will not wait long, so what the server has not taken soon is kept for next time. */
+  async onSessionEnd(): Promise<void> {
+    if (this.signalled) return;
+    const impatience = setTimeout(() => void this.onSignal(), SESSION_END_FLUSH_MS);
+    await this.onSignal();
+    clearTimeout(impatience);
   }
 
   private exitLeavingAgent(): void {

@@ -9,8 +9,11 @@ export function createAppStore(): AppStore {
   return createStore<AppState>(() => ({
     agent: { phase: 'connecting' },
     workspaces: [],
+    preferences: undefined,
+    prompts: [],
+    linkWaits: false,
     attempts: [],
-    view: 'workspaces',
+    view: { page: 'home' },
     quit: undefined,
     homeFolder: homedir(),
   }));

@@ -6,6 +6,9 @@ import { followMainProcess } from './stores/app-state';
 import './styles/theme.css';
 import './styles/layout.css';
 import './styles/controls.css';
+import './styles/forms.css';
+import './styles/sidebar.css';
+import './styles/wizard.css';
 import './styles/workspace.css';
 
 const container = document.getElementById('app');

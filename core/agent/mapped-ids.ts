@@ -1,4 +1,4 @@
-import { parseConfigText } from '../access/config-text';
+import { parseConfigText, readConfigText } from '../access/config-text';
 import { type IdMap, type MappedRange, inRange, parseIdMap, toClient, toServer } from '../access/id-map';
 import { NOBODY } from '../access/policy';
 import type { AttributeChanges, Attributes, Transition } from '../fs/attributes';
@@ -8,6 +8,13 @@ import type { LiveFileSystem } from '../fs/live';
 /** `origin` names the text in the `UserError` for a line that is wrong. */
 export function parseIdMapText(text: string, origin: string): IdMap {
   return parseIdMap(parseConfigText(text, origin));
+}
+
+/** The file's text, once it is known to be a map. */
+export async function readIdMapFile(file: string): Promise<string> {
+  const text = await readConfigText(file);
+  parseIdMapText(text, file);
+  return text;
 }
 
 interface Translation {

@@ -1,6 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { readConfigText } from '../access/config-text';
-import { parseIdMapText } from '../agent/mapped-ids';
+import { readIdMapFile } from '../agent/mapped-ids';
 import { type GivenKey, type NotificationKind, notificationKinds, type Tuning } from '../agent/schema';
 import { formatBytes } from '../fs/amounts';
 import { readKeyFile } from '../link/keys';
@@ -48,20 +47,16 @@ export function withTuningOptions(command: Command): Command {
     .option('--upload-limit <size>', 'the most to upload in a second, such as 2M (default: 0, no limit)', parseSize)
     .option('--id-map <file>', 'show and set owners through a copy of this GVFS map file', parsePath)
     .option('--remote-node <path>', 'for ssh://, the path of Node.js on the server')
-    .option('--remote-module <names>', 'for ssh://, the modules to load there, with commas between', (text) => text.split(','))
-    .option('--send-finder-files', "on macOS, send ._* and .DS_Store files to the server too")
+    .option('--remote-module <names>', 'for ssh://, the modules to load there, with commas between', (text) =>
+      text.split(','),
+    )
+    .option('--send-finder-files', 'on macOS, send ._* and .DS_Store files to the server too')
     .option('--mount-at-start', 'mount it when the desktop app starts');
 }
 
 export async function keyFor({ keyFile, importKey }: TuningOptions): Promise<GivenKey | undefined> {
   if (importKey) return { source: 'keychain', hex: (await readKeyFile(importKey)).toString('hex') };
   return keyFile ? { source: 'file', path: keyFile } : undefined;
-}
-
-async function readIdMap(file: string): Promise<string> {
-  const text = await readConfigText(file);
-  parseIdMapText(text, file);
-  return text;
 }
 
 export async function tuningFor(options: TuningOptions): Promise<Tuning> {
@@ -77,7 +72,7 @@ export async function tuningFor(options: TuningOptions): Promise<Tuning> {
     cacheBytes: options.cacheSize,
     offlineWaitSeconds: options.offlineWait,
     uploadBytesPerSecond: options.uploadLimit,
-    idMap: idMap === false ? '' : idMap && (await readIdMap(idMap)),
+    idMap: idMap === false ? '' : idMap && (await readIdMapFile(idMap)),
   };
 }
 

@@ -1,4 +1,4 @@
-import type { Failure, WorkspaceStatus } from '../../core/agent/schema';
+import type { Failure, Preferences, Prompt, WorkspaceStatus } from '../../core/agent/schema';
 import type { QuitChoice, View, WorkspaceAction } from './schema';
 
 /** `stopped` is a normal state: the agent crashed, could not start, or was told to quit from a terminal. */
@@ -20,6 +20,11 @@ export interface AppState {
   agent: AgentState;
   /** While the agent is stopped: as they were last seen. */
   workspaces: WorkspaceStatus[];
+  /** Undefined until the agent has answered. */
+  preferences: Preferences | undefined;
+  prompts: Prompt[];
+  /** A `gridmount://` link waits for the wizard to take it. */
+  linkWaits: boolean;
   attempts: Attempt[];
   view: View;
   quit: QuitState | undefined;

@@ -1,5 +1,6 @@
 import { describePending } from '../../core/agent/pending';
 import type { WorkspaceStatus } from '../../core/agent/schema';
+import type { WorkspaceAction } from './schema';
 import type { AppState, Attempt } from './state';
 
 export const stateLabels: Record<WorkspaceStatus['state'], string> = {
@@ -11,6 +12,15 @@ export const stateLabels: Record<WorkspaceStatus['state'], string> = {
   attention: 'Needs attention',
   unmounting: 'Unmounting…',
 };
+
+/** Being offline or in need of attention says more than being paused. */
+export function isPaused({ state, uploadsPaused }: WorkspaceStatus): boolean {
+  return uploadsPaused && (state === 'syncing' || state === 'mounted');
+}
+
+export function describeState(workspace: WorkspaceStatus): string {
+  return isPaused(workspace) ? 'Uploads paused' : stateLabels[workspace.state];
+}
 
 type Pending = Pick<WorkspaceStatus, 'pendingOperations' | 'pendingBytes'>;
 
@@ -29,7 +39,13 @@ export function attemptOn(workspace: WorkspaceStatus, { attempts }: AppState): A
   return attempts.find((attempt) => attempt.workspace === workspace.name);
 }
 
+const moves: WorkspaceAction[] = ['mount', 'unmount', 'unmountKeepingUnsent', 'remove', 'removeDiscardingUnsent'];
+
+export function isRunning(attempt: Attempt | undefined, ...actions: WorkspaceAction[]): boolean {
+  return attempt !== undefined && !attempt.failure && actions.includes(attempt.action);
+}
+
 /** Whether it is being mounted, unmounted or removed, from here or from a terminal. */
 export function isChanging({ state }: WorkspaceStatus, attempt: Attempt | undefined): boolean {
-  return state === 'mounting' || state === 'unmounting' || (attempt !== undefined && !attempt.failure);
+  return state === 'mounting' || state === 'unmounting' || isRunning(attempt, ...moves);
 }

@@ -1,8 +1,9 @@
 import type { MenuItemConstructorOptions as Item } from 'electron';
 import type { WorkspaceStatus } from '../../core/agent/schema';
+import { countOf } from '../../core/fs/amounts';
 import type { View, WorkspaceAction } from '../shared/schema';
 import type { AppState } from '../shared/state';
-import { attemptOn, describeUnsent, isChanging, stateLabels } from '../shared/wording';
+import { attemptOn, describeState, describeUnsent, isChanging } from '../shared/wording';
 import { summarise } from './summary';
 
 export interface TrayCommands {
@@ -13,7 +14,7 @@ export interface TrayCommands {
 }
 
 /** With more workspaces than this, each gets a submenu. */
-const MOST_UNFOLDED = 3;
+const MOST_UNFOLDED = 2;
 const LONGEST_NAME = 40;
 
 const separator: Item = { type: 'separator' };
@@ -22,24 +23,35 @@ function note(label: string): Item {
   return { label, enabled: false };
 }
 
-function heading({ name, state }: WorkspaceStatus): string {
-  const letters = [...name.replace(/\s+/g, ' ')];
+function heading(workspace: WorkspaceStatus): string {
+  const letters = [...workspace.name.replace(/\s+/g, ' ')];
   const short = letters.slice(0, LONGEST_NAME).join('') + (letters.length > LONGEST_NAME ? '…' : '');
   // A lone ampersand would mark a shortcut key.
-  return `${short.replaceAll('&', '&&')} — ${stateLabels[state]}`;
+  return `${short.replaceAll('&', '&&')} — ${describeState(workspace)}`;
 }
 
 function workspaceItems(workspace: WorkspaceStatus, state: AppState, commands: TrayCommands): Item[] {
-  const { name, mounted } = workspace;
+  const { name, mounted, conflicts, refused, uploadsPaused } = workspace;
   const pending = describeUnsent(workspace);
   return [
     ...(pending ? [note(pending)] : []),
+    ...(conflicts + refused > 0
+      ? [
+          {
+            label: `Resolve ${countOf(conflicts + refused, 'problem')}…`,
+            click: () => commands.show({ page: 'workspace', name, tab: 'problems' }),
+          },
+        ]
+      : []),
     {
       label: mounted ? 'Unmount' : 'Mount',
       enabled: !state.quit && !isChanging(workspace, attemptOn(workspace, state)),
       click: () => commands.act(name, mounted ? 'unmount' : 'mount'),
     },
     { label: 'Open folder', enabled: mounted, click: () => commands.act(name, 'open') },
+    { label: 'Sync now', enabled: mounted || pending !== undefined, click: () => commands.act(name, 'sync') },
+    { label: 'Refresh', enabled: mounted, click: () => commands.act(name, 'refresh') },
+    ...(uploadsPaused ? [{ label: 'Resume uploads', click: () => commands.act(name, 'resume') }] : []),
   ];
 }
 
@@ -60,7 +72,7 @@ function workspacesSection(state: AppState, commands: TrayCommands): Item[] {
 export function trayMenu(state: AppState, commands: TrayCommands): Item[] {
   return [
     ...workspacesSection(state, commands),
-    { label: 'Add workspace…', enabled: !state.quit, click: () => commands.show('add') },
+    { label: 'Add workspace…', enabled: !state.quit, click: () => commands.show({ page: 'add' }) },
     { label: 'Show Gridmount', click: () => commands.show() },
     separator,
     { label: state.quit ? 'Quitting…' : 'Quit', click: () => commands.quit() },

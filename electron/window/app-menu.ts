@@ -12,7 +12,8 @@ export function setAppMenu(window: MainWindow): void {
       {
         label: '&File',
         submenu: [
-          { label: 'Add workspace…', accelerator: 'CmdOrCtrl+N', click: () => window.raise('add') },
+          { label: 'Add workspace…', accelerator: 'CmdOrCtrl+N', click: () => window.raise({ page: 'add' }) },
+          { label: 'Preferences', accelerator: 'CmdOrCtrl+,', click: () => window.raise({ page: 'preferences' }) },
           { role: 'close' },
           ...elsewhere,
         ],

@@ -1,26 +1,26 @@
 import { BrowserWindow, dialog, nativeTheme, type OpenDialogOptions, type WebContents } from 'electron';
 import { inBuild } from '../files';
 import { STATE_CHANNEL } from '../shared/channels';
-import type { RequestParams, View } from '../shared/schema';
+import type { View } from '../shared/schema';
 import type { AppStore } from '../store';
 import { PAGE_URL } from './pages';
 
-type PathField = RequestParams<'choosePath'>['field'];
-
-const pathDialogs: Record<PathField, OpenDialogOptions> = {
+const pathDialogs = {
   folder: { title: 'Choose an empty folder', properties: ['openDirectory', 'createDirectory'] },
   keyFile: { title: 'Choose the key file', properties: ['openFile', 'showHiddenFiles'] },
-};
+  mapFile: { title: 'Import a GVFS map file', properties: ['openFile'] },
+  pin: { title: 'Choose a folder to keep offline', properties: ['openDirectory'] },
+} satisfies Record<string, OpenDialogOptions>;
 
 /** The app's one window. Closing only hides it, so what was typed is still there when it is raised again. */
 export class MainWindow {
   private readonly window = new BrowserWindow({
     title: 'Gridmount',
     icon: inBuild('icons', 'app.png'),
-    width: 760,
-    height: 620,
-    minWidth: 520,
-    minHeight: 420,
+    width: 1000,
+    height: 700,
+    minWidth: 780,
+    minHeight: 520,
     show: false,
     autoHideMenuBar: true,
     backgroundColor: nativeTheme.shouldUseDarkColors ? '#14171c' : '#f5f6f8',
@@ -33,9 +33,12 @@ export class MainWindow {
     },
   });
 
-  constructor(private readonly store: AppStore) {
+  constructor(
+    private readonly store: AppStore,
+    hidden: boolean,
+  ) {
     const { window } = this;
-    window.once('ready-to-show', () => window.show());
+    if (!hidden) window.once('ready-to-show', () => window.show());
     window.on('close', (event) => {
       event.preventDefault();
       window.hide();
@@ -63,8 +66,22 @@ export class MainWindow {
     this.window.focus();
   }
 
-  async choosePath(field: PathField): Promise<string | undefined> {
-    const { filePaths } = await dialog.showOpenDialog(this.window, pathDialogs[field]);
+  /** Windows tells a window, and not the app, of a logout or a shutdown. */
+  onSessionEnd(listener: () => void): void {
+    this.window.on('query-session-end', (event) => {
+      event.preventDefault();
+      listener();
+    });
+    this.window.on('session-end', listener);
+  }
+
+  async choosePath(purpose: keyof typeof pathDialogs, defaultPath?: string): Promise<string | undefined> {
+    const { filePaths } = await dialog.showOpenDialog(this.window, { ...pathDialogs[purpose], defaultPath });
     return filePaths[0];
+  }
+
+  async chooseNewPath(title: string, defaultPath: string): Promise<string | undefined> {
+    const { filePath } = await dialog.showSaveDialog(this.window, { title, defaultPath });
+    return filePath || undefined;
   }
 }

@@ -1,5 +1,6 @@
 import { shell } from 'electron';
 import { toFailure } from '../../core/agent/messages';
+import type { WorkspaceStatus } from '../../core/agent/schema';
 import { UserError } from '../../core/fs/user-error';
 import type { AgentLink } from '../agent-link';
 import type { WorkspaceAction } from '../shared/schema';
@@ -13,13 +14,18 @@ export class WorkspaceActions {
     unmount: (name) => this.agent.call('unmount', { name }),
     unmountKeepingUnsent: (name) => this.agent.call('unmount', { name, keepUnsent: true }),
     remove: (name) => this.agent.call('remove', { name }),
+    removeDiscardingUnsent: (name) => this.agent.call('remove', { name, discardUnsent: true }),
+    sync: (name) => this.agent.call('sync', { name }),
+    refresh: (name) => this.agent.call('refresh', { name }),
+    pause: (name) => this.agent.call('configure', { name, changes: { uploadsPaused: true } }),
+    resume: (name) => this.agent.call('configure', { name, changes: { uploadsPaused: false } }),
     open: (name) => this.open(name),
   };
 
   constructor(
     private readonly store: AppStore,
     private readonly agent: AgentLink,
-    private readonly onFailure: () => void,
+    private readonly onFailure: (workspace: string) => void,
   ) {
     store.subscribe((now, before) => {
       if (now.workspaces === before.workspaces) return;
@@ -40,7 +46,7 @@ export class WorkspaceActions {
       if (this.store.getState().attempts.includes(attempt)) this.record(workspace, undefined);
     } catch (error) {
       this.record(workspace, { ...attempt, failure: toFailure(error) });
-      this.onFailure();
+      this.onFailure(workspace);
     }
   }
 
@@ -52,7 +58,14 @@ export class WorkspaceActions {
 
   async tryDemo(): Promise<void> {
     const { name } = await this.agent.call('addDemo', {});
+    this.store.setState({ view: { page: 'workspace', name, tab: 'overview' } });
     await this.act(name, 'mount');
+  }
+
+  async mountAll(wanted: (workspace: WorkspaceStatus) => boolean): Promise<void> {
+    const { workspaces } = await this.agent.call('status', {});
+    const names = workspaces.filter((workspace) => !workspace.mounted && wanted(workspace)).map(({ name }) => name);
+    await Promise.all(names.map((name) => this.act(name, 'mount')));
   }
 
   private record(workspace: string, attempt: Attempt | undefined): void {

@@ -1,29 +1,50 @@
 import { CircleAlert } from 'lucide-react';
-import { useId, type ComponentProps, type ReactElement, type ReactNode } from 'react';
+import { useEffect, useId, useRef, type ComponentProps, type ReactElement, type ReactNode } from 'react';
 
-interface FieldProps extends ComponentProps<'input'> {
+export function Problem({ id, children }: { id?: string; children: ReactNode }): ReactElement {
+  return (
+    <p id={id} className="note problem" role="alert">
+      <CircleAlert aria-hidden />
+      {children}
+    </p>
+  );
+}
+
+interface FieldProps extends Omit<ComponentProps<'input'>, 'onChange'> {
   label: string;
-  hint: string;
-  /** Takes the place of the hint. */
+  hint?: ReactNode;
+  /** Takes the place of the hint, and brings the focus. */
   problem?: string;
   /** A button beside the input. */
   action?: ReactNode;
+  onChange: (value: string) => void;
 }
 
-export function Field({ label, hint, problem, action, ...input }: FieldProps): ReactElement {
-  const inputId = useId();
-  const noteId = useId();
+export function Field({ label, hint, problem, action, onChange, ...rest }: FieldProps): ReactElement {
+  const input = useRef<HTMLInputElement>(null);
+  const [inputId, noteId] = [useId(), useId()];
+  useEffect(() => void (problem && input.current?.focus()), [problem]);
   return (
     <div className="field">
       <label htmlFor={inputId}>{label}</label>
       <div className="field-control">
-        <input id={inputId} aria-describedby={noteId} aria-invalid={problem !== undefined} {...input} />
+        <input
+          ref={input}
+          id={inputId}
+          aria-describedby={noteId}
+          aria-invalid={problem !== undefined}
+          onChange={({ target }) => onChange(target.value)}
+          {...rest}
+        />
         {action}
       </div>
-      <p id={noteId} className={problem ? 'field-note problem' : 'field-note'}>
-        {problem && <CircleAlert aria-hidden />}
-        {problem ?? hint}
-      </p>
+      {problem ? (
+        <Problem id={noteId}>{problem}</Problem>
+      ) : (
+        <p id={noteId} className="note">
+          {hint}
+        </p>
+      )}
     </div>
   );
 }

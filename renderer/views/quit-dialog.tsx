@@ -1,5 +1,6 @@
 import { Check } from 'lucide-react';
 import type { ReactElement } from 'react';
+import type { WorkspaceStatus } from '../../core/agent/schema';
 import type { QuitChoice } from '../../electron/shared/schema';
 import type { QuitState } from '../../electron/shared/state';
 import { describeUnsent, stateLabels } from '../../electron/shared/wording';
@@ -7,8 +8,10 @@ import { Button } from '../components/button';
 import { Dialog } from '../components/dialog';
 import { Notice } from '../components/notice';
 import { Spinner } from '../components/spinner';
+import { formatDuration } from '../format';
 import { useAppState } from '../stores/app-state';
 import { request } from '../stores/requests';
+import { useDetails } from '../workspace/use-details';
 
 const choiceLabels: Record<QuitChoice, string> = {
   cancel: 'Cancel',
@@ -52,17 +55,28 @@ function answer(choice: QuitChoice): void {
   void request('answerQuit', { choice });
 }
 
+function Sent({ workspace }: { workspace: WorkspaceStatus }): ReactElement {
+  const { progress = 0, secondsLeft } = useDetails(workspace).data ?? {};
+  return (
+    <div className="overall">
+      <progress aria-label={`Sent of ${workspace.name}`} value={progress} />
+      {secondsLeft !== undefined && <span>About {formatDuration(Math.max(1, secondsLeft))} left</span>}
+    </div>
+  );
+}
+
 function Progress(): ReactElement {
   const workspaces = useAppState((state) => state.workspaces);
   return (
     <ul className="progress-list">
       {workspaces
-        .filter(({ mounted }) => mounted)
+        .filter(({ mounted, pendingOperations }) => mounted || pendingOperations > 0)
         .map((workspace) => (
           <li key={workspace.name}>
             {workspace.state === 'mounted' ? <Check aria-hidden /> : <Spinner />}
             <strong>{workspace.name}</strong>
             <span>{describeUnsent(workspace) ?? stateLabels[workspace.state]}</span>
+            {workspace.pendingOperations > 0 && <Sent workspace={workspace} />}
           </li>
         ))}
     </ul>

@@ -3,7 +3,7 @@ import { useTransition, type ReactElement } from 'react';
 import logo from '../../assets/app.svg';
 import { Button } from '../components/button';
 import { Splash } from '../components/splash';
-import { request } from '../stores/requests';
+import { request, show } from '../stores/requests';
 
 export function Welcome(): ReactElement {
   const [startingDemo, startDemo] = useTransition();
@@ -14,8 +14,8 @@ export function Welcome(): ReactElement {
       footnote="The demo is a sample folder behind a real server on this computer. It needs no account."
       actions={
         <>
-          <Button look="primary" icon={Plus} onClick={() => void request('show', { view: 'add' })}>
-            Add workspace
+          <Button look="primary" icon={Plus} onClick={() => show({ page: 'add' })}>
+            Set up a workspace
           </Button>
           <Button icon={Play} busy={startingDemo} onClick={() => startDemo(() => request('tryDemo', {}))}>
             Try the demo
