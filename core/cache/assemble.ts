@@ -73,8 +73,8 @@ export function assemble(store: Store, options: CacheOptions): Parts {
   const walks = new Walks(store.tree);
   const treePrefetch = new TreePrefetch(store, { trust, fetcher, walks });
   const metadata = new Metadata(store, trust, uplink, fetcher, absorber, treePrefetch);
-  const poller = new Poller(store, trust, uplink, notices, options.pollSeconds);
-  const rechecker = new Rechecker(store, { trust, uplink, fetcher, absorber, notices }, log);
+  const poller = new Poller(store, trust, uplink, absorber, notices, options.pollSeconds);
+  const rechecker = new Rechecker(store, { trust, uplink, fetcher, absorber }, log);
 
   const lifetime = new Lifetime(store);
   const isProtected = (id: NodeId): boolean => {

@@ -61,7 +61,7 @@ describe.each(setups)('changes made straight on the server are found %s', (_how,
   });
 });
 
-test.each([{ logged: 5 }, { held: 30 }])(
+test.each([{ logged: 5 }, { files: 10 }])(
   'when the server can no longer keep track (%o), the client still catches up',
   async (limits) => {
     const site = await testSite({ limits });
@@ -75,7 +75,7 @@ test.each([{ logged: 5 }, { held: 30 }])(
     site.put({ ...files('newer'), ...Object.fromEntries(Array.from({ length: 15 }, (_, n) => [`d/more-${n}`, ''])) });
     await untilIdle(laptop);
     laptop.relay.restore();
-    await expect.poll(() => heard).toContain('everything');
+    await expect.poll(() => heard).toContain('logged' in limits ? 'everything' : 'attributes');
     await expect.poll(() => laptop.tree()).toEqual(site.tree());
   },
 );

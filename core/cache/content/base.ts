@@ -98,7 +98,8 @@ export class Base {
       const { data, attributes } = (await source?.()) ?? (await readRange(connection, handle, range));
       const seen = attributes.length > 0 ? attributes : [await connection.fs.getattr(connection.caller, handle)];
       if (this.accept(node, seen, range, data.length, ticket) && range.length === BLOCK_BYTES) {
-        this.parts.space.keep({ node: node.id, number: range.offset / BLOCK_BYTES }, data);
+        const key = { node: node.id, number: range.offset / BLOCK_BYTES };
+        if (this.parts.space.keep(key, data)) this.store.blocks.remember(key, data);
       }
       return data;
     });

@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, rmSync, unlinkSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { systemCode } from '../../fs/errors';
 import { Recent } from '../../fs/recent';
@@ -11,7 +11,7 @@ export const BLOCK_BYTES = 256 * 1024;
 
 /** Recording every use would turn reads into writes. */
 const USE_RESOLUTION_MS = 10_000;
-const FOLDERS = 256;
+const FOLDERS = 64;
 
 export interface BlockKey {
   node: NodeId;
@@ -33,7 +33,7 @@ export function blockCount(bytes: number): number {
  * disk: one that is missing or fails its checksum is fetched again.
  */
 export class Blocks {
-  private readonly verified = new Recent<string, Buffer>(32);
+  private readonly verified = new Recent<string, Buffer>(96);
 
   constructor(
     private readonly database: Database,
@@ -77,12 +77,12 @@ export class Blocks {
   }
 
   /** The row comes first, so that a crash leaves a block to fetch again and never a file that nothing counts. */
-  store(key: BlockKey, data: Buffer): void {
+  store(key: BlockKey, data: Buffer, sum = checksum(data)): void {
     const path = this.pathOf(key);
     this.database.transaction(() => {
       this.deleteRow(key);
       const sql = 'INSERT INTO blocks VALUES (?, ?, ?, ?, ?)';
-      this.database.run(sql, key.node, key.number, data.length, checksum(data), Date.now());
+      this.database.run(sql, key.node, key.number, data.length, sum, Date.now());
     });
     try {
       writeFileSync(path, data, { mode: 0o600 });
@@ -93,9 +93,18 @@ export class Blocks {
     }
   }
 
+  /** Spares the reader who is about to come a trip to the disk. */
+  remember(key: BlockKey, data: Buffer): void {
+    this.verified.set(this.pathOf(key), data);
+  }
+
   remove(key: BlockKey): void {
     this.deleteRow(key);
-    rmSync(this.pathOf(key), { force: true });
+    try {
+      unlinkSync(this.pathOf(key));
+    } catch (error) {
+      if (systemCode(error) !== 'ENOENT') throw error;
+    }
   }
 
   removeAll(node: NodeId): void {

@@ -28,7 +28,21 @@ export async function forceToDisk(path: string | Buffer, kind: 'file' | 'directo
   }
 }
 
-export function freeBytes(directory: string): number {
-  const { bavail, bsize } = statfsSync(directory);
-  return bavail * bsize;
+const PLENTY_BYTES = 1024 ** 3;
+const PLENTY_LASTS_MS = 100;
+
+/** Free space, asked for afresh unless there was plenty a moment ago. */
+export class DiskGauge {
+  private last = { bytes: 0, at: 0 };
+
+  constructor(private readonly directory: () => string) {}
+
+  freeBytes(): number {
+    const at = performance.now();
+    if (this.last.bytes < PLENTY_BYTES || at - this.last.at > PLENTY_LASTS_MS) {
+      const { bavail, bsize } = statfsSync(this.directory());
+      this.last = { bytes: bavail * bsize, at };
+    }
+    return this.last.bytes;
+  }
 }

@@ -38,7 +38,9 @@ export class Pieces {
     private readonly database: Database,
     private readonly journal: Journal,
     private readonly spool: Spool,
-  ) {}
+  ) {
+    database.onRollback.push(() => this.overlays.clear());
+  }
 
   /** Call these two inside a transaction. */
   addWrite(node: NodeId, entry: number, offset: number, data: Buffer): void {
@@ -73,8 +75,9 @@ export class Pieces {
 
   /** All that is unsent for the node. */
   overlayOf(node: NodeId): Overlay {
-    if (!this.has(node)) return new Overlay();
-    return this.overlays.get(node) ?? this.overlays.set(node, new Overlay(this.of(node)));
+    return (
+      this.overlays.get(node) ?? (this.has(node) ? this.overlays.set(node, new Overlay(this.of(node))) : new Overlay())
+    );
   }
 
   of(node: NodeId): StoredPiece[] {
@@ -107,6 +110,21 @@ export class Pieces {
       read(span.piece).copy(target, span.offset - offset, span.skip, span.skip + span.length);
     }
     return target;
+  }
+
+  /** A range that lies wholly in the overlay, with no copy if it is in one piece. Throws `DamagedData`. */
+  slice(overlay: Overlay, offset: number, length: number): Buffer {
+    const [span] = overlay.within(offset, offset + length);
+    if (span?.length === length) return this.read(span.piece).subarray(span.skip, span.skip + length);
+    return this.fill(overlay, offset, Buffer.allocUnsafe(length));
+  }
+
+  /** If the range is exactly one piece: its bytes, unchecked, and the checksum that they should have. */
+  exactly(overlay: Overlay, offset: number, length: number): { data: Buffer; checksum: number } | undefined {
+    const [span] = overlay.within(offset, offset + length);
+    const piece = span?.length === length ? this.get(span.piece) : undefined;
+    if (piece?.length !== length) return undefined;
+    return { data: this.verified.peek(piece.id) ?? this.spool.read(piece, length), checksum: piece.checksum };
   }
 
   /** Whatever is on the disk, for saving what can be saved. */
@@ -157,7 +175,7 @@ export class Pieces {
     this.journal.grow(entry, length, 1);
     // An entry that was put in front lies under the others, not over them.
     if (entry < 0) this.forget(node);
-    else this.database.afterCommit(() => this.overlays.get(node)?.apply(piece));
+    else this.database.afterCommit(() => this.overlays.peek(node)?.apply(piece));
     return piece;
   }
 
@@ -181,7 +199,7 @@ export class Pieces {
     this.database.afterCommit(() => {
       this.tail = { piece, running };
       this.verified.delete(piece.id);
-      this.overlays.get(node)?.apply(piece);
+      this.overlays.peek(node)?.apply(piece);
     });
     return true;
   }

@@ -43,22 +43,25 @@ export class Reader {
 
     // Unsent bytes are taken before any wait, since an upload that ends meanwhile removes them.
     const overlay = pieces.overlayOf(id);
-    const data = Buffer.alloc(end - offset);
-    pieces.fill(overlay, offset, data, salvage ? (piece) => pieces.readUnchecked(piece) : undefined);
-    const gaps = overlay.gaps(offset, Math.min(end, this.base.visibleBytes(node)));
+    const gaps = [...cutExtents(overlay.gaps(offset, Math.min(end, this.base.visibleBytes(node))), BLOCK_BYTES)];
     const opens = offset === 0 && gaps.length > 0 && this.base.keepsData;
     const missed = opens && !this.store.blocks.has({ node: id, number: 0 }) && !this.base.isFetching(node, 0);
-    const copies = [...cutExtents(gaps, BLOCK_BYTES)].map(async (gap) => {
+    const oneBlock = gaps[0]?.length === end - offset;
+    const mixed = oneBlock ? undefined : Buffer.alloc(end - offset);
+    if (mixed) pieces.fill(overlay, offset, mixed, salvage ? (piece) => pieces.readUnchecked(piece) : undefined);
+    const reads = gaps.map(async (gap) => {
       const cached = this.base.cached(id, gap);
       if (!cached) this.bytesWaitedFor += gap.length;
-      const bytes = cached ?? (await this.base.fetched(id, gap, signal));
-      data.set(bytes, gap.offset - offset);
-      return bytes.length === gap.length;
+      return cached ?? this.base.fetched(id, gap, signal);
     });
+    this.bytesRead += end - offset;
     if (opens) this.prefetch.opened(node, missed);
-    this.bytesRead += data.length;
     if (gaps.length > 0 && this.base.keepsData) this.readAhead(node, offset, end);
-    const whole = (await Promise.all(copies)).every(Boolean);
+    const parts = await Promise.all(reads);
+    const whole = parts.every((part, index) => part.length === gaps[index]?.length);
+    if (oneBlock && whole && parts[0]) return parts[0];
+    const data = mixed ?? Buffer.alloc(end - offset);
+    for (const [index, part] of parts.entries()) data.set(part, (gaps[index]?.offset ?? 0) - offset);
     if (whole) return data;
     // A short block is a hole, unless the file has shrunk on the server.
     const now = tree.find(id);

@@ -4,7 +4,7 @@ import type { NodeId } from '../../link/extension/operation';
 import type { Store } from '../store/store';
 import type { BlockKey } from './blocks';
 import { compactSpool } from './compaction';
-import { freeBytes } from './disk';
+import { DiskGauge } from './disk';
 
 /** Left free on the disk, so that the journal can still record uploads, which is what frees space. */
 const DISK_RESERVE_BYTES = 24 * 1024 * 1024;
@@ -26,6 +26,8 @@ export interface SpaceRules {
 /** Keeps cached and unsent content under the cap. Only content that the server has is ever evicted. */
 export class Space {
   private readonly compaction = new SharedWork<'spool', void>();
+  private readonly stateDisk = new DiskGauge(() => this.store.spool.directory);
+  private readonly cacheDisk = new DiskGauge(() => this.store.blocks.existingDirectory());
   private compactedAt?: string;
   private fruitlessUntil = 0;
 
@@ -39,14 +41,14 @@ export class Space {
   }
 
   /** Caching is optional, so a block that does not fit is left out. */
-  keep(key: BlockKey, data: Buffer): boolean {
+  keep(key: BlockKey, data: Buffer, checksum?: number): boolean {
     const { blocks } = this.store;
     if (!this.rules.keepsData) return false;
     try {
       const overShare = blocks.bytes() + data.length - this.rules.capBytes * BLOCK_SHARE;
       if (performance.now() < this.fruitlessUntil && overShare > 0) return false;
-      if (!this.evict(Math.max(overShare, this.shortfall(data.length, blocks.existingDirectory())))) return false;
-      blocks.store(key, data);
+      if (!this.evict(Math.max(overShare, this.shortfall(data.length, this.cacheDisk)))) return false;
+      blocks.store(key, data, checksum);
       return true;
     } catch {
       if (blocks.has(key)) blocks.remove(key);
@@ -56,8 +58,8 @@ export class Space {
 
   /** Runs `work`, which adds this much unsent data, as soon as there is room. Else fails with `NOSPC`. */
   async withRoom<T>(bytes: number, signal: AbortSignal | undefined, work: () => T): Promise<T> {
-    const { durability, spool } = this.store;
-    const shortfall = (): number => this.shortfall(bytes, spool.directory);
+    const { durability } = this.store;
+    const shortfall = (): number => this.shortfall(bytes, this.stateDisk);
     // Blocks may be on another disk than the spool, so evicting enough of them proves nothing.
     const fits = (): boolean => shortfall() <= 0 || (this.evict(shortfall()) && shortfall() <= 0);
     while (!fits()) {
@@ -74,7 +76,7 @@ export class Space {
 
   /** A removal may use half of the reserve, since it is how users make room. */
   checkRoomToRemove(): void {
-    if (freeBytes(this.store.spool.directory) < DISK_RESERVE_BYTES / 2) throw new FsError('NOSPC');
+    if (this.stateDisk.freeBytes() < DISK_RESERVE_BYTES / 2) throw new FsError('NOSPC');
   }
 
   /** For a cap that has been lowered since the last run. */
@@ -86,9 +88,9 @@ export class Space {
     this.evict(this.store.blocks.bytes());
   }
 
-  private shortfall(bytes: number, directory: string): number {
+  private shortfall(bytes: number, disk: DiskGauge): number {
     const overCap = bytes > 0 ? this.used() + bytes - this.rules.capBytes : 0;
-    return Math.max(overCap, DISK_RESERVE_BYTES + bytes - freeBytes(directory));
+    return Math.max(overCap, DISK_RESERVE_BYTES + bytes - disk.freeBytes());
   }
 
   private evict(bytes: number): boolean {

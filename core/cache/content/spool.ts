@@ -11,6 +11,8 @@ export interface SpoolPlace {
 export class Spool {
   /** What the files take, dead bytes included. */
   bytes = 0;
+  /** Since the spool was opened. */
+  appended = 0;
   private readonly sizes = new Map<number, number>();
   private readonly unforced = new Set<number>();
   private namesUnforced = false;
@@ -38,6 +40,7 @@ export class Spool {
     for (let done = 0; done < data.length;)
       done += writeSync(descriptor, data, done, data.length - done, position + done);
     this.resize(segment, position + data.length);
+    this.appended += data.length;
     return { segment, position };
   }
 

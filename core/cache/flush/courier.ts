@@ -4,6 +4,7 @@ import { conflict, TOKEN_BYTES, type Outcome } from '../../link/extension/change
 import { DamagedData } from '../content/pieces';
 import type { Trust } from '../fresh/trust';
 import type { JournalEntry } from '../store/journal';
+import { inSlices } from '../store/slices';
 import type { Store } from '../store/store';
 import type { Connection } from '../uplink/greeting';
 import type { ConflictHandler } from './conflicts';
@@ -70,13 +71,16 @@ export class Courier {
     const { database, journal } = this.store;
     const { conflicts, settler } = this.parts;
     const failed: { entry: JournalEntry; outcome: Outcome }[] = [];
-    for (const [index, sending] of sendings.entries()) {
-      const outcome = outcomes[index] as Outcome;
-      // Work inside a directory that turned out to be another node's is on the server, and is settled all the same.
-      if (settler.clashes(sending, outcome)) failed.push({ entry: sending.entry, outcome: conflict('taken') });
-      else if (outcome.status === 'done') await settler.done(sending, outcome, period);
-      if (outcome.status !== 'done' || outcome.unapplied) failed.push({ entry: sending.entry, outcome });
+    function* settleSuccesses(): Generator<void> {
+      for (const [index, sending] of sendings.entries()) {
+        const outcome = outcomes[index] as Outcome;
+        // Work inside a directory that turned out to be another node's is on the server, and is settled all the same.
+        if (settler.clashes(sending, outcome)) failed.push({ entry: sending.entry, outcome: conflict('taken') });
+        else if (outcome.status === 'done') yield* settler.done(sending, outcome, period);
+        if (outcome.status !== 'done' || outcome.unapplied) failed.push({ entry: sending.entry, outcome });
+      }
     }
+    await inSlices(database, settleSuccesses());
     database.transaction(() => {
       for (const { entry, outcome } of failed) {
         journal.setToken(entry.id, undefined);

@@ -1,6 +1,7 @@
 import { Pulse } from '../../fs/concurrency';
 import { isFsError, messageOf } from '../../fs/errors';
 import type { Log } from '../../fs/log';
+import type { JournalEntry } from '../store/journal';
 import type { Store } from '../store/store';
 import type { Connection } from '../uplink/greeting';
 import type { Uplink } from '../uplink/uplink';
@@ -9,7 +10,9 @@ import { Planner, type Job, type Lane } from './planner';
 
 /** A change waits this long, so that a temporary file is gone before its turn and small changes share a batch. */
 const DELAY_MS = 500;
-const TICK_MS = 250;
+/** Unless this much has been written, which is worth starting on. */
+const BULK_BYTES = 32 * 1024 * 1024;
+const TICK_MS = 100;
 const LANE_WIDTHS: Record<Lane, number> = { batch: 4, large: 2 };
 const FAILURE_PAUSE_MS = { first: 100, longest: 10_000 };
 const FAILURES_TO_STALL = 6;
@@ -21,9 +24,10 @@ export class Flusher {
   /** Why jobs keep failing on a link that is up. */
   stalledBy?: string;
   private readonly planner: Planner;
-  private readonly inFlight = new Set<number>();
+  private readonly inFlight = new Map<number, JournalEntry>();
   private readonly jobs = new Map<Promise<void>, Lane>();
   private dueUpTo = 0;
+  private spooledAtHurry = 0;
   private failures = 0;
   private pause?: NodeJS.Timeout;
   private tick?: NodeJS.Timeout;
@@ -41,6 +45,7 @@ export class Flusher {
     store.journal.onChange = (id) => {
       this.planner.entryChanged(id);
       this.startTicking();
+      if (!this.paused && store.spool.appended - this.spooledAtHurry > BULK_BYTES) this.hurry();
     };
   }
 
@@ -57,6 +62,7 @@ export class Flusher {
   hurry(): void {
     if (this.stopped) return;
     this.dueUpTo = this.store.journal.totals().highest;
+    this.spooledAtHurry = this.store.spool.appended;
     this.planSoon();
   }
 
@@ -123,7 +129,7 @@ export class Flusher {
   }
 
   private start(connection: Connection, job: Job): void {
-    for (const { id } of job.entries) this.inFlight.add(id);
+    for (const entry of job.entries) this.inFlight.set(entry.id, entry);
     const running: Promise<void> = this.courier
       .deliver(connection, job)
       .then(

@@ -9,7 +9,7 @@ const LARGE_ENTRY_BYTES = 512 * 1024;
 const BATCH_BYTES = 2 * 1024 * 1024;
 const BATCH_PIECES = 16_384;
 /** While something is in flight, another plan will follow, so there is no need to search the whole journal. */
-const LOOKAHEAD_ENTRIES = 2000;
+const LOOKAHEAD_ENTRIES = 300;
 
 export type Lane = 'batch' | 'large';
 
@@ -39,13 +39,13 @@ export class Planner {
     if (id <= this.stuck.upTo) this.stuck = { upTo: -Infinity, claims: new ClaimSet() };
   }
 
-  next(upTo: number, free: Record<Lane, boolean>, inFlight: ReadonlySet<number>): Job | undefined {
+  next(upTo: number, free: Record<Lane, boolean>, inFlight: ReadonlyMap<number, JournalEntry>): Job | undefined {
     const [stuck, waiting, taken] = [new ClaimSet(), new ClaimSet(), new ClaimSet()];
     const created = new Set<NodeId>();
     const entries: JournalEntry[] = [];
     let [bytes, pieces, passed, allStuck] = [0, 0, 0, true];
 
-    for (const entry of this.store.journal.after(Math.max(this.stuck.upTo, Number.MIN_SAFE_INTEGER))) {
+    for (const entry of this.store.journal.after(Math.max(this.stuck.upTo, Number.MIN_SAFE_INTEGER), inFlight)) {
       if (entry.id > upTo || (passed > LOOKAHEAD_ENTRIES && inFlight.size + entries.length > 0)) break;
       const { operation } = entry;
       const claims = claimsOf(operation);

@@ -49,7 +49,7 @@ export function prepare(
       extents: overlay.extents(),
       async read(offset, length) {
         await admit(entry.id, length);
-        return pieces.fill(overlay, offset, Buffer.allocUnsafe(length));
+        return pieces.slice(overlay, offset, length);
       },
     };
     sizes.set(operation.node, content.size);

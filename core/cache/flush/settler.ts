@@ -2,6 +2,7 @@ import { hasVersion, versionOf, type Done, type Outcome, type Version } from '..
 import { nodeKey, slotKey } from '../../link/extension/claims';
 import { directoriesOf, slotsOf, subjectsOf, type NodeId } from '../../link/extension/operation';
 import type { Base } from '../content/base';
+import { DamagedData } from '../content/pieces';
 import { promote } from '../content/promotion';
 import type { Space } from '../content/space';
 import { placeKey, type Absorber } from '../fresh/absorber';
@@ -37,25 +38,28 @@ export class Settler {
     return other !== undefined && other.id !== operation.node && this.parts.absorber.hasUnsentWork(other);
   }
 
-  /** `period` is the period of trust in which the entry was sent. */
-  async done(sending: Sending, outcome: Done, period: number): Promise<void> {
+  /**
+   * Yields between steps, each of which leaves the store consistent. `period` is the period of trust in which the entry
+   * was sent.
+   */
+  *done(sending: Sending, outcome: Done, period: number): Generator<void> {
     const { entry, change, upload } = sending;
     const { node } = entry.operation;
     const { base, space } = this.parts;
-    const sure = !outcome.resumed && Number(outcome.file?.attributes.size) === change.content?.size;
+    const sameSize = Number(outcome.file?.attributes.size) === change.content?.size;
     base.frozen.add(node);
     try {
-      if (upload && !sure) this.store.blocks.removeAll(node);
-      if (upload && Number(outcome.file?.attributes.size) === change.content?.size) {
-        // The server has the data, so failing to cache it costs only a fetch.
-        await promote(this.store, space, node, upload.overlay, upload.baseSize).catch(() =>
-          this.store.blocks.removeAll(node),
-        );
-      }
-      this.store.database.transaction(() => this.finish(sending, outcome, change.retry ? UNTRUSTED : period));
+      if (upload && (outcome.resumed || !sameSize)) this.store.blocks.removeAll(node);
+      if (upload && sameSize) yield* promote(this.store, space, node, upload.overlay, upload.baseSize);
+    } catch (error) {
+      // The server has the data, so failing to cache it costs only a fetch.
+      if (!(error instanceof DamagedData)) throw error;
+      this.store.blocks.removeAll(node);
     } finally {
       base.frozen.delete(node);
     }
+    this.finish(sending, outcome, change.retry ? UNTRUSTED : period);
+    yield;
   }
 
   /** With `version`, the upload got part of the way, and the next attempt starts from there. */

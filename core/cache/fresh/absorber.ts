@@ -14,7 +14,17 @@ export const placeKey = (node: NodeId): string => `p${node}`;
 export function fieldsFromServer({ handle, attributes }: Entry, checked: number): NodeFields {
   const { type, mode, nlink, uid, gid, size, atime, mtime, ctime, fsid, device } = attributes;
   return {
-    ...{ type, mode, nlink: Math.max(nlink, 1), uid, gid, size, atime, mtime, ctime, fsid, checked },
+    type,
+    mode,
+    nlink: Math.max(nlink, 1),
+    uid,
+    gid,
+    size,
+    atime,
+    mtime,
+    ctime,
+    fsid,
+    checked,
     device: type === 'block' || type === 'character' ? device : undefined,
     tag: newTag(),
     handle: handle.toString('hex'),
@@ -94,7 +104,8 @@ export class Absorber {
       if (known?.id !== ROOT) this.trust.doubt(slot.directory, 'once-sent');
       return false;
     }
-    if (entry) tree.link(slot, this.nodeFor(entry, known, ticket));
+    if (entry && !known && !current) tree.addAt(slot, fieldsFromServer(entry, ticket.period));
+    else if (entry) tree.link(slot, this.nodeFor(entry, known, ticket));
     else tree.unlink(slot);
     this.trust.supersede(slotKey(slot));
     return true;
@@ -110,11 +121,23 @@ export class Absorber {
 
   /** The next use checks with the server, and so does the background. */
   distrust(id: NodeId): void {
-    const node = this.store.tree.find(id);
-    if (!node) return;
-    this.store.tree.update(id, { checked: UNTRUSTED, listed: node.listed === undefined ? undefined : UNTRUSTED });
+    if (!this.untrust(id)) return;
     this.trust.supersede(nodeKey(id));
     this.trust.doubt(id, 'now');
+  }
+
+  /** Only the next use checks, so whoever caches above us has to ask again. */
+  leaveToNextUse(id: NodeId): void {
+    const node = this.untrust(id);
+    if (node) this.notices.node(node.type === 'directory' ? 'content' : 'attributes', node);
+  }
+
+  private untrust(id: NodeId): CachedNode | undefined {
+    const node = this.store.tree.find(id);
+    return (
+      node &&
+      this.store.tree.update(id, { checked: UNTRUSTED, listed: node.listed === undefined ? undefined : UNTRUSTED })
+    );
   }
 
   /** A directory has one name, so it cannot take a new one while a local move or removal is on its way. */

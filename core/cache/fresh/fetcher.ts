@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Attributes } from '../../fs/attributes';
 import { fromByteString, toByteString, type ByteString } from '../../fs/byte-string';
 import { forEachConcurrently, Pulse, SharedWork } from '../../fs/concurrency';
@@ -12,6 +11,7 @@ import type { ExtensionClient } from '../../link/extension/client';
 import type { NodeId, Slot } from '../../link/extension/operation';
 import { attributesIfAlive, GONE } from '../../link/extension/replay-context';
 import { remoteHandle, type CachedNode } from '../store/node';
+import { inSlices } from '../store/slices';
 import type { Store } from '../store/store';
 import type { Connection } from '../uplink/greeting';
 import type { Absorber } from './absorber';
@@ -21,7 +21,6 @@ import type { Ticket, Trust } from './trust';
 const PAGE_ENTRIES = 2048;
 /** Past this many names, one lookup does not list the whole directory. */
 const LARGE_DIRECTORY = 4000;
-const NAMES_PER_TURN = 500;
 const LOOKUPS_IN_FLIGHT = 32;
 const REMEMBERED_LOOKUPS = 20_000;
 
@@ -96,14 +95,7 @@ export class Fetcher {
         directories.flatMap((node) => remoteHandle(node) ?? []),
         maxEntries,
       );
-      for (let next = 0; next < listings.length; await nextTurn()) {
-        this.store.database.transaction(() => {
-          for (let names = 0, listing; names < NAMES_PER_TURN && (listing = listings[next]); next++) {
-            this.storeListing(listing, ticket);
-            names += listing.entries.length + 1;
-          }
-        });
-      }
+      await inSlices(this.store.database, this.storeListings(listings, ticket));
     });
   }
 
@@ -155,6 +147,10 @@ export class Fetcher {
       const node = tree.update(id, { listed: ticket.period, large: seen.size > LARGE_DIRECTORY });
       if (attributes) this.absorber.attributes(node, attributes, ticket);
     });
+  }
+
+  private *storeListings(listings: TreeListing[], ticket: Ticket): Generator<void> {
+    for (const listing of listings) yield this.storeListing(listing, ticket);
   }
 
   private storeListing({ directory, attributes, entries }: TreeListing, ticket: Ticket): void {

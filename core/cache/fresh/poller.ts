@@ -1,6 +1,8 @@
+import type { Handle } from '../../fs/file-system';
 import type { Store } from '../store/store';
 import type { Connection } from '../uplink/greeting';
 import type { Uplink } from '../uplink/uplink';
+import type { Absorber } from './absorber';
 import type { Notices } from './notices';
 import type { Trust } from './trust';
 
@@ -16,6 +18,7 @@ export class Poller {
     private readonly store: Store,
     private readonly trust: Trust,
     private readonly uplink: Uplink,
+    private readonly absorber: Absorber,
     private readonly notices: Notices,
     private readonly pollSeconds: number,
   ) {}
@@ -38,7 +41,10 @@ export class Poller {
     const periodMilliseconds = Math.ceil(this.pollSeconds * 1000);
     while (this.uplink.connection === connection) {
       if (connection.proxy) {
-        const { cursor, changed } = await connection.proxy.client.poll({ since: this.cursor, periodMilliseconds });
+        const { cursor, changed, dropped } = await connection.proxy.client.poll({
+          since: this.cursor,
+          periodMilliseconds,
+        });
         // A listing that is still on its way may be about to add one of these files, in its older state.
         await this.trust.settled();
         if (this.uplink.connection !== connection) return;
@@ -46,6 +52,8 @@ export class Poller {
           const node = this.store.tree.byRemoteHandle(handle);
           if (node) this.trust.doubt(node.id, 'now');
         }
+        if (dropped.length > 0)
+          this.store.database.transaction(() => dropped.forEach((handle) => this.leaveToNextUse(handle)));
         this.cursor = cursor;
       } else {
         await this.uplink.changed.next(periodMilliseconds);
@@ -58,5 +66,10 @@ export class Poller {
   checkEverything(): void {
     this.trust.endPeriod();
     this.notices.everything();
+  }
+
+  private leaveToNextUse(handle: Handle): void {
+    const node = this.store.tree.byRemoteHandle(handle);
+    if (node) this.absorber.leaveToNextUse(node.id);
   }
 }

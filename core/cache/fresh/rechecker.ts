@@ -9,8 +9,7 @@ import type { Connection } from '../uplink/greeting';
 import { isTransient, type Uplink } from '../uplink/uplink';
 import type { Absorber } from './absorber';
 import type { Fetcher } from './fetcher';
-import type { Notices } from './notices';
-import { UNTRUSTED, type Trust } from './trust';
+import type { Trust } from './trust';
 
 const CHECKS_IN_FLIGHT = 24;
 const WAIT_FOR_UPLOADS_MS = 500;
@@ -20,7 +19,7 @@ const SHORTEST_REST_MS = 20;
 export class Rechecker {
   constructor(
     private readonly store: Store,
-    private readonly parts: { trust: Trust; uplink: Uplink; fetcher: Fetcher; absorber: Absorber; notices: Notices },
+    private readonly parts: { trust: Trust; uplink: Uplink; fetcher: Fetcher; absorber: Absorber },
     private readonly log: Log,
   ) {}
 
@@ -59,12 +58,12 @@ export class Rechecker {
   }
 
   private async recheck(connection: Connection, id: NodeId): Promise<void> {
-    const { trust, fetcher, uplink } = this.parts;
+    const { absorber, trust, fetcher, uplink } = this.parts;
     try {
       if (uplink.connection !== connection) return trust.doubt(id, 'now');
       const node = this.store.tree.find(id);
       if (!node) return;
-      if (this.store.tree.placeOf(id) && !this.store.tree.nameOf(id)) return this.leaveToNextUse(id);
+      if (this.store.tree.placeOf(id) && !this.store.tree.nameOf(id)) return absorber.leaveToNextUse(id);
       if (node.listed !== undefined) return void (await fetcher.listing(connection, id));
       await fetcher.attributes(connection, id);
       if (node.type !== 'directory') return;
@@ -72,14 +71,7 @@ export class Rechecker {
     } catch (error) {
       if (isTransient(error)) return trust.doubt(id, 'now');
       this.log.debug({ node: id, reason: messageOf(error) }, 'A background check failed');
-      this.leaveToNextUse(id);
+      absorber.leaveToNextUse(id);
     }
-  }
-
-  private leaveToNextUse(id: NodeId): void {
-    const node = this.store.tree.find(id);
-    if (!node) return;
-    this.store.tree.update(id, { checked: UNTRUSTED, listed: node.listed === undefined ? undefined : UNTRUSTED });
-    this.parts.notices.node(node.type === 'directory' ? 'content' : 'attributes', node);
   }
 }

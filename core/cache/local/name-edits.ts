@@ -37,7 +37,7 @@ export class NameEdits {
     const mode = isDirectory && inherits ? asked | SET_GID : asked;
     const now = localTime();
     const [atime, mtime] = [attributes.atime, attributes.mtime].map((time) => (typeof time === 'bigint' ? time : now));
-    const { id } = tree.add({
+    const { id } = tree.addAt(at, {
       ...{ type, mode, target, verifier, atime: atime ?? now, mtime: mtime ?? now, ctime: now, fsid: parent.fsid },
       tag: newTag(),
       madeHere: true,
@@ -49,7 +49,6 @@ export class NameEdits {
       checked: this.trust.period,
       listed: isDirectory ? this.trust.period : undefined,
     });
-    tree.link(at, id);
     return journal.append({ kind: 'create', node: id, at, type, target, settings: { mode, atime, mtime } });
   }
 

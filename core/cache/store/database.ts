@@ -17,6 +17,8 @@ export function isDamage(error: unknown): boolean {
 export class Database {
   /** Hears of a damaged page that a query runs into. */
   onDamage: () => void = () => undefined;
+  /** These hear of a rollback, after which whatever was remembered of the transaction is wrong. */
+  readonly onRollback: (() => void)[] = [];
   private readonly statements = new Map<string, Libsql.Statement>();
   private effects?: (() => void)[];
   private wal?: FileHandle;
@@ -64,6 +66,7 @@ export class Database {
       result = work();
       this.run('COMMIT');
     } catch (error) {
+      for (const forget of this.onRollback) forget();
       if (this.connection.inTransaction) this.connection.exec('ROLLBACK');
       throw error;
     } finally {
@@ -100,8 +103,10 @@ export class Database {
     if (version > STORE_VERSION) {
       throw new UserError('config', `${path} was written by a newer Gridmount and is untouched. Upgrade to open it.`);
     }
+    // A commit writes a dozen pages whole for a few rows, so small pages make it cheaper.
+    if (version === 0) this.connection.exec('PRAGMA page_size = 1024');
     this.connection.exec('PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL');
-    this.connection.exec('PRAGMA cache_size = -16384; PRAGMA wal_autocheckpoint = 2000');
+    this.connection.exec('PRAGMA cache_size = -16384; PRAGMA wal_autocheckpoint = 8000; PRAGMA temp_store = MEMORY');
     this.connection.exec(version === 0 ? `BEGIN; ${SCHEMA} COMMIT` : 'BEGIN IMMEDIATE; COMMIT');
   }
 

@@ -132,9 +132,16 @@ export class Journal {
     return this.one(`SELECT ${COLUMNS} FROM journal WHERE id = ?`, id);
   }
 
-  *after(id: number): Generator<JournalEntry> {
-    const sql = `SELECT ${COLUMNS} FROM journal WHERE id > ? ORDER BY id LIMIT 1`;
-    for (let entry; (entry = this.one(sql, id)); id = entry.id) yield entry;
+  /** Entries that are in `decoded` are taken from there. */
+  *after(id: number, decoded?: ReadonlyMap<number, JournalEntry>): Generator<JournalEntry> {
+    const sql = 'SELECT json_group_array(id) AS ids FROM (SELECT id FROM journal WHERE id > ? ORDER BY id LIMIT 256)';
+    const page = (): number[] => JSON.parse(this.database.get<{ ids: string }>(sql, id)?.ids ?? '[]') as number[];
+    for (let ids; (ids = page()).length > 0;) {
+      for (id of ids) {
+        const entry = decoded?.get(id) ?? this.find(id);
+        if (entry) yield entry;
+      }
+    }
   }
 
   hasUpTo(id: number): boolean {

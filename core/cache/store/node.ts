@@ -52,12 +52,17 @@ export interface CachedNode {
 
 export type NodeFields = Omit<CachedNode, 'id'>;
 
+let tagPool = '';
+
 export function newTag(): string {
-  return randomBytes(TAG_BYTES).toString('hex');
+  tagPool ||= randomBytes(TAG_BYTES * 256).toString('hex');
+  const tag = tagPool.slice(0, 2 * TAG_BYTES);
+  tagPool = tagPool.slice(2 * TAG_BYTES);
+  return tag;
 }
 
 export function localHandle({ id, tag }: CachedNode): Handle {
-  const handle = Buffer.allocUnsafeSlow(ID_BYTES + TAG_BYTES);
+  const handle = Buffer.allocUnsafe(ID_BYTES + TAG_BYTES);
   handle.write(tag, handle.writeUIntBE(id, 0, ID_BYTES), 'hex');
   return handle;
 }

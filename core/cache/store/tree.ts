@@ -1,10 +1,14 @@
 import { fromByteString, type ByteString } from '../../fs/byte-string';
 import { FsError } from '../../fs/errors';
 import type { Handle } from '../../fs/file-system';
+import { Recent } from '../../fs/recent';
 import type { NodeId, Slot } from '../../link/extension/operation';
 import type { Database } from './database';
-import { fromJson, toJson } from './json';
+import { fromJson } from './json';
 import { parseLocalHandle, ROOT, type CachedNode, type NodeFields } from './node';
+
+const DECODED_NODES = 8192;
+const INSERT_NAME = 'INSERT INTO names (directory, name, node) VALUES (?, ?, ?)';
 
 interface NodeRow {
   id: NodeId;
@@ -18,20 +22,52 @@ export interface Child {
   node: NodeId;
 }
 
-function decode(row: NodeRow | undefined): CachedNode | undefined {
-  return row && Object.assign(fromJson<NodeFields>(row.record), { id: row.id, handle: row.handle ?? undefined });
+/** Every node gets all of its fields in one order, which keeps the code that handles nodes fast. */
+function shaped(id: NodeId, node: NodeFields): CachedNode {
+  const { tag, type, mode, nlink, uid, gid, size, atime, mtime, ctime, fsid, device, target, madeHere, verifier } =
+    node;
+  const { handle, version, serverCtime, generation, checked, listed, large, access } = node;
+  // prettier-ignore
+  return {
+    id, tag, type, mode, nlink, uid, gid, size, atime, mtime, ctime, fsid, device, target, madeHere, verifier,
+    handle, version, serverCtime, generation, checked, listed, large, access,
+  } satisfies Record<keyof CachedNode, unknown>;
 }
 
+function decode(row: NodeRow | undefined): CachedNode | undefined {
+  return row && Object.assign(shaped(row.id, fromJson(row.record)), { handle: row.handle ?? undefined });
+}
+
+/** The same text as `toJson` gives, without its slow replacer. */
 function encode(fields: NodeFields): string {
-  return toJson({ ...fields, id: undefined, handle: undefined });
+  const { size, atime, mtime, ctime, fsid, serverCtime, version } = fields;
+  const texts = {
+    id: undefined,
+    handle: undefined,
+    size: `${size}`,
+    atime: `${atime}`,
+    mtime: `${mtime}`,
+    ctime: `${ctime}`,
+    fsid: `${fsid}`,
+    serverCtime: serverCtime?.toString(),
+    version: version && { size: `${version.size}`, mtime: `${version.mtime}` },
+  };
+  return JSON.stringify(Object.assign(shaped(0, fields), texts));
 }
 
 /** The cached nodes and their names. It applies no rules: callers check first. */
 export class Tree {
-  constructor(private readonly database: Database) {}
+  private readonly decoded = new Recent<NodeId, CachedNode>(DECODED_NODES);
+
+  constructor(private readonly database: Database) {
+    database.onRollback.push(() => this.decoded.clear());
+  }
 
   find(id: NodeId): CachedNode | undefined {
-    return decode(this.database.get('SELECT * FROM nodes WHERE id = ?', id));
+    const known = this.decoded.peek(id);
+    if (known) return known;
+    const node = decode(this.database.get('SELECT * FROM nodes WHERE id = ?', id));
+    return node && this.decoded.set(id, node);
   }
 
   get(id: NodeId): CachedNode {
@@ -49,36 +85,46 @@ export class Tree {
   }
 
   byRemoteHandle(handle: Handle): CachedNode | undefined {
-    return decode(this.database.get('SELECT * FROM nodes WHERE handle = ?', handle.toString('hex')));
+    const row = this.database.get<{ id: NodeId }>('SELECT id FROM nodes WHERE handle = ?', handle.toString('hex'));
+    return row && this.get(row.id);
   }
 
   add(fields: NodeFields): CachedNode {
     const sql = 'INSERT INTO nodes (handle, record) VALUES (?, ?)';
-    return { ...fields, id: this.database.run(sql, fields.handle ?? null, encode(fields)) };
+    const id = this.database.run(sql, fields.handle ?? null, encode(fields));
+    return this.decoded.set(id, shaped(id, fields));
   }
 
   update(id: NodeId, changes: Partial<NodeFields>): CachedNode {
-    const node = { ...this.get(id), ...changes };
+    const node = Object.assign(shaped(id, this.get(id)), changes);
     this.database.run('UPDATE nodes SET record = ? WHERE id = ?', encode(node), id);
     if ('handle' in changes) this.database.run('UPDATE nodes SET handle = ? WHERE id = ?', node.handle ?? null, id);
-    return node;
+    return this.decoded.set(id, node);
   }
 
   delete(id: NodeId): void {
+    this.decoded.delete(id);
     this.database.run('DELETE FROM nodes WHERE id = ?', id);
     this.database.run('DELETE FROM nameless WHERE node = ?', id);
     this.database.run('DELETE FROM pins WHERE node = ?', id);
   }
 
   at({ directory, name }: Slot): CachedNode | undefined {
-    const sql = 'SELECT nodes.* FROM names JOIN nodes ON nodes.id = node WHERE directory = ? AND name = ?';
-    return decode(this.database.get(sql, directory, name));
+    const row = this.database.get<Child>('SELECT node FROM names WHERE directory = ? AND name = ?', directory, name);
+    return row && this.get(row.node);
+  }
+
+  /** A new node under a name that is free. */
+  addAt({ directory, name }: Slot, fields: NodeFields): CachedNode {
+    const node = this.add(fields);
+    this.database.run(INSERT_NAME, directory, name, node.id);
+    return node;
   }
 
   /** Gives the node this name, taking it from whatever had it. */
   link(slot: Slot, node: NodeId): void {
     this.unlink(slot);
-    this.database.run('INSERT INTO names (directory, name, node) VALUES (?, ?, ?)', slot.directory, slot.name, node);
+    this.database.run(INSERT_NAME, slot.directory, slot.name, node);
     this.database.run('DELETE FROM nameless WHERE node = ?', node);
   }
 

@@ -81,7 +81,8 @@ export class ExtensionClient {
     const reply = await this.call(Procedure.poll, (writer) =>
       writeNumber(writeNumber(writer, since), periodMilliseconds),
     );
-    return { cursor: readNumber(reply), changed: reply.array(MAX_POLLED_HANDLES, readHandle) };
+    const readHandles = (): Handle[] => reply.array(MAX_POLLED_HANDLES, readHandle);
+    return { cursor: readNumber(reply), changed: readHandles(), dropped: readHandles() };
   }
 
   /** Sends a change's content ahead of it, so that the file is not touched until all of it is on the server. */

@@ -66,7 +66,9 @@ export function directoriesOf(operation: Operation): NodeId[] {
 }
 
 export function slotsOf(operation: Operation): Slot[] {
-  return [...('from' in operation ? [operation.from] : []), ...('at' in operation ? [operation.at] : [])];
+  if (operation.kind === 'update') return [];
+  if (operation.kind === 'rename') return [operation.from, operation.at];
+  return [operation.kind === 'remove' ? operation.from : operation.at];
 }
 
 /** The files that an operation acts on: its own, and one that it replaces. */

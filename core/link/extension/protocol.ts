@@ -40,4 +40,6 @@ export interface PollRequest {
 export interface PollReply {
   cursor: number;
   changed: Handle[];
+  /** Files that the server has stopped keeping track of, to bound its memory. */
+  dropped: Handle[];
 }

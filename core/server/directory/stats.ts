@@ -36,8 +36,13 @@ function deviceOf(rdev: bigint): Device {
 }
 
 export function attributesOf(stats: BigIntStats, fsid: bigint, fileId: bigint): Attributes {
+  // Spreading it into the literal would cost ten times as much.
+  const { type, mode, uid, gid } = ownershipOf(stats);
   return {
-    ...ownershipOf(stats),
+    type,
+    mode,
+    uid,
+    gid,
     nlink: Number(stats.nlink),
     size: stats.size,
     used: stats.blocks * BLOCK_BYTES,

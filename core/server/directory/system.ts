@@ -2,6 +2,7 @@ import { execFile } from 'node:child_process';
 import * as fs from 'node:fs';
 import { promisify } from 'node:util';
 import { FsError, toFsError } from '../../fs/errors';
+import { schedule } from './scheduling';
 
 function withFsErrors<Args extends unknown[], Result>(
   call: (...args: Args) => Promise<Result>,
@@ -12,37 +13,63 @@ function withFsErrors<Args extends unknown[], Result>(
     });
 }
 
+/** A call that is quick on a local disk, in its two forms. */
+function quick<Args extends unknown[], Result>(
+  directly: (...args: Args) => Result,
+  onThread: (...args: NoInfer<Args>) => Promise<NoInfer<Result>>,
+): (...args: Args) => Promise<Result> {
+  return withFsErrors((...args) =>
+    schedule(
+      () => directly(...args),
+      () => onThread(...args),
+    ),
+  );
+}
+
+const LARGEST_QUICK_TRANSFER = 64 * 1024;
+const EXACT = { bigint: true } as const;
+
 const fstat = promisify(fs.fstat);
 const lstat = promisify(fs.lstat);
 const read = promisify(fs.read);
 const write = promisify(fs.write);
-const open = promisify(fs.open);
 const ftruncate = promisify(fs.ftruncate);
+
+function transfer(
+  directly: (fd: number, bytes: Buffer, start: number, length: number, at: number) => number,
+  onThread: (fd: number, bytes: Buffer, at: number) => Promise<number>,
+): (fd: number, bytes: Buffer, at: number) => Promise<number> {
+  const small = quick((fd: number, bytes: Buffer, at: number) => directly(fd, bytes, 0, bytes.length, at), onThread);
+  const large = withFsErrors(onThread);
+  return (fd, bytes, at) => (bytes.length > LARGEST_QUICK_TRANSFER ? large : small)(fd, bytes, at);
+}
 
 /** The system calls of the backend, on plain descriptors, rejecting with `FsError`. */
 export const system = {
-  open: withFsErrors((path: fs.PathLike, flags: number, mode?: number) => open(path, flags, mode)),
-  close: withFsErrors(promisify(fs.close)),
-  fstat: withFsErrors((fd: number) => fstat(fd, { bigint: true })),
-  lstat: withFsErrors((path: fs.PathLike) => lstat(path, { bigint: true })),
-  read: withFsErrors(async (fd: number, into: Buffer, at: number) => {
-    return (await read(fd, into, 0, into.length, at)).bytesRead;
-  }),
+  open: quick((path: fs.PathLike, flags: number, mode?: number) => fs.openSync(path, flags, mode), promisify(fs.open)),
+  close: quick(fs.closeSync, promisify(fs.close)),
+  fstat: quick(
+    (fd: number) => fs.fstatSync(fd, EXACT),
+    (fd) => fstat(fd, EXACT),
+  ),
+  lstat: quick(
+    (path: fs.PathLike) => fs.lstatSync(path, EXACT),
+    (path) => lstat(path, EXACT),
+  ),
+  read: transfer(fs.readSync, async (fd, into, at) => (await read(fd, into, 0, into.length, at)).bytesRead),
   // The position is a number because Node writes at the current position when given a bigint.
-  write: withFsErrors(async (fd: number, data: Buffer, at: number) => {
-    return (await write(fd, data, 0, data.length, at)).bytesWritten;
-  }),
+  write: transfer(fs.writeSync, async (fd, data, at) => (await write(fd, data, 0, data.length, at)).bytesWritten),
   ftruncate: withFsErrors((fd: number, size: number) => ftruncate(fd, size)),
   fsync: withFsErrors(promisify(fs.fsync)),
   /** Names come as Latin-1, which keeps every byte. */
   readdir: withFsErrors((path: fs.PathLike) => fs.promises.readdir(path, 'latin1')),
   readlink: withFsErrors((path: fs.PathLike) => fs.promises.readlink(path, 'buffer')),
-  statfs: withFsErrors((path: fs.PathLike) => fs.promises.statfs(path, { bigint: true })),
+  statfs: withFsErrors((path: fs.PathLike) => fs.promises.statfs(path, EXACT)),
   mkdir: withFsErrors((path: fs.PathLike, mode: number) => fs.promises.mkdir(path, mode)),
   access: withFsErrors(fs.promises.access),
-  chmod: withFsErrors(fs.promises.chmod),
-  chown: withFsErrors(fs.promises.chown),
-  utimes: withFsErrors(fs.promises.utimes),
+  chmod: quick(fs.chmodSync, fs.promises.chmod),
+  chown: quick(fs.chownSync, fs.promises.chown),
+  utimes: quick(fs.utimesSync, fs.promises.utimes),
   symlink: withFsErrors(fs.promises.symlink),
   link: withFsErrors(fs.promises.link),
   unlink: withFsErrors(fs.promises.unlink),

@@ -3,6 +3,7 @@ import type { Attributes, Transition } from '../../fs/attributes';
 import type { ByteString } from '../../fs/byte-string';
 import { FsError, isFsError, unless } from '../../fs/errors';
 import { Pin } from './pin';
+import { noteServedFolder } from './scheduling';
 import { attributesOf, isSameInode } from './stats';
 import { system } from './system';
 
@@ -33,6 +34,7 @@ function below(top: ByteString, location: ByteString): ByteString | undefined {
 /** The exported folder and its edge. Paths here are relative to it, and the folder's own is empty. */
 export class Tree {
   readonly rootId: InodeId;
+  private readonly stopServing: () => void;
 
   /** `secrets` is the server's state directory, which is no part of the tree even when it lies inside. */
   constructor(
@@ -40,6 +42,7 @@ export class Tree {
     private readonly secrets: Pin,
   ) {
     this.rootId = this.idOf(root.stats);
+    this.stopServing = noteServedFolder(root.path, root.location());
   }
 
   /** The root's device counts as 0, because device numbers can change at a reboot. */
@@ -122,6 +125,7 @@ export class Tree {
   }
 
   close(): void {
+    this.stopServing();
     this.root.close();
     this.secrets.close();
   }

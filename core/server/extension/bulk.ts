@@ -9,7 +9,7 @@ const CALLS_IN_FLIGHT = 16;
 /** A larger directory is left for the client to list if it wants to. */
 const LARGEST_DIRECTORY = 2000;
 /** A slow file system gives a smaller answer rather than a late one. */
-const TIME_BUDGET_MS = 500;
+const TIME_BUDGET_MS = 2000;
 const MAX_TREE_BYTES = 4 * 1024 * 1024;
 const BYTES_PER_ENTRY = 180;
 

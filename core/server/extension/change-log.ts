@@ -5,6 +5,8 @@ import { ID_BYTES, MAX_POLLED_HANDLES, type PollReply } from '../../link/extensi
 
 const MAX_LOGGED = 100_000;
 
+type News = 'changed' | 'dropped';
+
 /** The handles that have changed for one client and that it has not acknowledged. */
 export class ChangeLog {
   readonly name = randomBytes(ID_BYTES);
@@ -12,15 +14,15 @@ export class ChangeLog {
   /** The log no longer says everything, so the client has to start again. */
   broken = false;
   /** In the order of its sequence numbers. */
-  private readonly entries = new Map<ByteString, number>();
+  private readonly entries = new Map<ByteString, { sequence: number; news: News }>();
   private sequence = 0;
 
   constructor(private readonly capacity = MAX_LOGGED) {}
 
-  record(key: ByteString): void {
+  record(key: ByteString, news: News = 'changed'): void {
     if (this.broken) return;
     this.entries.delete(key);
-    this.entries.set(key, ++this.sequence);
+    this.entries.set(key, { sequence: ++this.sequence, news });
     if (this.entries.size > this.capacity) this.break();
     this.changed.fire();
   }
@@ -33,11 +35,14 @@ export class ChangeLog {
 
   /** Forgets what the client has acknowledged, and returns what follows it. */
   since(cursor: number): PollReply {
-    const reply: PollReply = { cursor, changed: [] };
-    for (const [key, sequence] of this.entries) {
-      if (sequence <= cursor) this.entries.delete(key);
-      else if (reply.changed.push(fromByteString(key)) >= MAX_POLLED_HANDLES) return { ...reply, cursor: sequence };
-      else reply.cursor = sequence;
+    const reply: PollReply = { cursor, changed: [], dropped: [] };
+    for (const [key, { sequence, news }] of this.entries) {
+      if (sequence <= cursor) {
+        this.entries.delete(key);
+        continue;
+      }
+      reply.cursor = sequence;
+      if (reply[news].push(fromByteString(key)) >= MAX_POLLED_HANDLES) break;
     }
     return reply;
   }

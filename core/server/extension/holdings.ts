@@ -2,13 +2,16 @@ import type { Attributes } from '../../fs/attributes';
 import type { ByteString } from '../../fs/byte-string';
 import { Pulse } from '../../fs/concurrency';
 import type { Listing } from '../../fs/file-system';
+import { Recent } from '../../fs/recent';
 import { ChangeLog } from './change-log';
 import { addToDigest, digestOf, fingerprint, mayChangeUnseen, ownershipPrint, UNSETTLED } from './fingerprints';
 
-const MAX_HELD = 400_000;
+const MAX_FILES = 200_000;
+const MAX_DIRECTORIES = 200_000;
 
 export interface HoldingLimits {
-  held?: number;
+  files?: number;
+  directories?: number;
   logged?: number;
 }
 
@@ -30,19 +33,22 @@ export class Holdings {
   /** Directories whose times have moved, perhaps only by the client's own doing, and since when. */
   readonly suspects = new Map<ByteString, number>();
   readonly suspected = new Pulse();
-  private readonly held = new Map<ByteString, number>();
+  private readonly directories = new Map<ByteString, number>();
+  /** A file that is dropped from here is checked by the client when it next needs it. */
+  private readonly files: Recent<ByteString, number>;
   private readonly beingEdited = new Map<ByteString, number>();
 
   constructor(private readonly limits: HoldingLimits = {}) {
     this.log = new ChangeLog(limits.logged);
+    this.files = new Recent(limits.files ?? MAX_FILES, (key) => this.log.record(key, 'dropped'));
   }
 
   keys(): ByteString[] {
-    return [...this.held.keys()];
+    return [...this.directories.keys(), ...this.files.keys()];
   }
 
   fingerprintOf(key: ByteString): number | undefined {
-    return this.held.get(key);
+    return this.directories.get(key) ?? this.files.peek(key);
   }
 
   isBeingEdited(key: ByteString): boolean {
@@ -51,7 +57,7 @@ export class Holdings {
 
   /** A difference is logged even if a reply shows it too, because that reply may be lost. */
   saw(key: ByteString, attributes: Attributes): void {
-    const before = this.held.get(key);
+    const before = this.fingerprintOf(key);
     if (before === fingerprint(attributes)) return;
     if (before !== undefined) {
       const folder = this.folders.get(key);
@@ -67,10 +73,13 @@ export class Holdings {
   /** The client knows of this state, or is being told. */
   accept(key: ByteString, attributes: Attributes): void {
     if (this.log.broken) return;
-    this.held.set(key, mayChangeUnseen(attributes) ? UNSETTLED : fingerprint(attributes));
+    (attributes.type === 'directory' ? this.directories : this.files).set(
+      key,
+      mayChangeUnseen(attributes) ? UNSETTLED : fingerprint(attributes),
+    );
     const folder = this.folders.get(key);
     if (folder) folder.ownership = ownershipPrint(attributes);
-    if (this.held.size > (this.limits.held ?? MAX_HELD)) this.close();
+    if (this.directories.size > (this.limits.directories ?? MAX_DIRECTORIES)) this.close();
   }
 
   /** The client itself changed a directory's mode, owner or times. */
@@ -82,11 +91,12 @@ export class Holdings {
 
   /** Somebody else changed it through this server. */
   touched(key: ByteString): void {
-    if (this.held.has(key)) this.log.record(key);
+    if (this.fingerprintOf(key) !== undefined) this.log.record(key);
   }
 
   forget(key: ByteString): void {
-    this.held.delete(key);
+    this.files.delete(key);
+    this.directories.delete(key);
     this.folders.delete(key);
     this.suspects.delete(key);
   }
@@ -101,7 +111,7 @@ export class Holdings {
     this.folders.set(key, folder);
     folder.partial = digestOf(entries, first ? 0 : folder.partial);
     if (!eof) return;
-    const hidden = folder.editedAt !== undefined || this.held.get(key) === UNSETTLED;
+    const hidden = folder.editedAt !== undefined || this.directories.get(key) === UNSETTLED;
     if (hidden && folder.digest !== undefined && folder.digest !== folder.partial) this.log.record(key);
     folder.digest = folder.partial;
   }
@@ -128,7 +138,7 @@ export class Holdings {
   }
 
   close(): void {
-    for (const map of [this.held, this.folders, this.suspects]) map.clear();
+    for (const map of [this.files, this.directories, this.folders, this.suspects]) map.clear();
     this.log.break();
   }
 

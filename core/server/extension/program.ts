@@ -112,9 +112,10 @@ export function createExtension(
     [Procedure.poll]: withStatus(async (caller, args, results) => {
       const request = { since: readNumber(args), periodMilliseconds: readNumber(args) };
       const session = sessionOf(caller);
-      const { cursor, changed } = await session.vigil.poll(caller, request);
+      const { cursor, changed, dropped } = await session.vigil.poll(caller, request);
       await guard.standing(caller, session.root);
-      writeNumber(results, cursor).array(changed, (handle) => writeHandle(results, handle));
+      writeNumber(results, cursor);
+      for (const handles of [changed, dropped]) results.array(handles, (handle) => writeHandle(results, handle));
     }),
     [Procedure.stage]: withStatus(async (caller, packed) => {
       const args = await unpack(packed);

@@ -53,7 +53,7 @@ export class Vigil {
     for (const deadline = performance.now() + periodMs; ;) {
       if (log.broken) throw new FsError('BAD_COOKIE');
       const reply = log.since(since);
-      if (reply.changed.length > 0 || performance.now() >= deadline) return reply;
+      if (reply.cursor !== since || performance.now() >= deadline) return reply;
       await log.changed.next(deadline - performance.now(), caller.signal);
     }
   }
