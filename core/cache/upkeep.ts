@@ -3,7 +3,7 @@ import type { Log } from '../fs/log';
 import type { Parts } from './assemble';
 import { fieldsFromServer } from './fresh/absorber';
 import { UNTRUSTED } from './fresh/trust';
-import { ROOT } from './store/node';
+import { deadHandle, ROOT } from './store/node';
 import type { Store } from './store/store';
 import type { Connection } from './uplink/greeting';
 
@@ -72,7 +72,7 @@ export class Upkeep {
     if (!known) tree.add(fields);
     else if (known.handle !== fields.handle) {
       const other = tree.byRemoteHandle(root);
-      if (other) tree.update(other.id, { handle: undefined });
+      if (other) tree.update(other.id, { handle: deadHandle() });
       tree.update(ROOT, { handle: fields.handle, fsid: fields.fsid, checked: UNTRUSTED });
     }
   }

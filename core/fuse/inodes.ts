@@ -14,6 +14,10 @@ export interface Inode {
   pendingInvalidations: number;
   /** What the oldest uncommitted write was answered with. */
   writeVerifier: Buffer | undefined;
+  opens: number;
+  /** A name that the kernel knows a file by, and the node of its directory. Dropping it lets the inode go. */
+  name: ByteString | undefined;
+  parent: number;
 }
 
 export function handleOf(inode: Inode): Handle {
@@ -36,6 +40,19 @@ export class InodeTable {
     return inode;
   }
 
+  get size(): number {
+    return this.byNode.size;
+  }
+
+  /** The kernel may have forgotten it. */
+  peek(node: number): Inode | undefined {
+    return this.byNode.get(node);
+  }
+
+  oldestFirst(): Iterable<Inode> {
+    return this.byNode.values();
+  }
+
   find(handle: Handle): Inode | undefined {
     return this.byKey.get(toByteString(handle));
   }
@@ -52,6 +69,9 @@ export class InodeTable {
         lookups: 0,
         pendingInvalidations: 0,
         writeVerifier: undefined,
+        opens: 0,
+        name: undefined,
+        parent: 0,
       };
       this.byNode.set(inode.node, inode);
       this.byKey.set(key, inode);

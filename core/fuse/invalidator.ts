@@ -14,6 +14,13 @@ const PARALLEL_REVALIDATIONS = 8;
 const ATTRIBUTES_ONLY = -1n;
 const NAME_END = Buffer.alloc(1);
 
+export function notifyName(notify: Notify, directory: Inode, name: Name): Promise<void> {
+  const message = blank(16);
+  writeId(message, 0, directory.node);
+  message.writeUInt32LE(name.length, 8);
+  return notify(directory, Notification.entry, [message, name, NAME_END]);
+}
+
 /** Tells the kernel what has changed behind it: in order, one notification at a time, and each only once. */
 export class Invalidator {
   private readonly queue = new Map<string, () => Promise<void>>();
@@ -57,7 +64,7 @@ export class Invalidator {
     }
     if (invalidation.kind === 'name') {
       const { name } = invalidation;
-      this.enqueue(`name ${inode.node} ${toByteString(name)}`, () => this.notifyName(inode, name));
+      this.enqueue(`name ${inode.node} ${toByteString(name)}`, () => notifyName(this.notify, inode, name));
     }
     // After a change of name too: the kernel keeps a directory's listing as its content.
     this.invalidateContent(inode);
@@ -83,13 +90,6 @@ export class Invalidator {
     writeId(message, 0, inode.node);
     message.writeBigInt64LE(fromOffset, 8);
     return this.notify(inode, Notification.inode, [message]);
-  }
-
-  private notifyName(directory: Inode, name: Name): Promise<void> {
-    const message = blank(16);
-    writeId(message, 0, directory.node);
-    message.writeUInt32LE(name.length, 8);
-    return this.notify(directory, Notification.entry, [message, name, NAME_END]);
   }
 
   /** Directories go first, since a directory's listing settles most of the files in it. */

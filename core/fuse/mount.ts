@@ -7,6 +7,7 @@ import type { FileSystem, Handle } from '../fs/file-system';
 import type { Log } from '../fs/log';
 import { UserError } from '../fs/user-error';
 import { FuseDevice } from './device';
+import { MAX_INODES } from './pruner';
 import { FuseSession } from './session';
 
 export interface FuseOptions {
@@ -16,6 +17,8 @@ export interface FuseOptions {
   /** Names the mount in the mount table. It goes among the mount options, so it is never a user's text. */
   source: string;
   log: Log;
+  /** How many inodes the kernel may keep before it is asked to forget some. */
+  maxInodes?: number;
 }
 
 type OpenChannel = (mountPoint: string, options: string) => Promise<number>;
@@ -47,7 +50,14 @@ async function checkDevice(): Promise<void> {
 }
 
 /** Mounts and starts serving. The calling thread must never wait on the mount, since it is the one that answers. */
-export async function mountFuse({ fs, root, mountPoint, source, log }: FuseOptions): Promise<FuseSession> {
+export async function mountFuse({
+  fs,
+  root,
+  mountPoint,
+  source,
+  log,
+  maxInodes = MAX_INODES,
+}: FuseOptions): Promise<FuseSession> {
   await checkDevice();
   const { koffi, openChannel } = await loadLibrary();
   const descriptor = await openChannel(mountPoint, `fsname=${source},subtype=gridmount,nosuid,nodev`);
@@ -58,5 +68,5 @@ export async function mountFuse({ fs, root, mountPoint, source, log }: FuseOptio
         "package, is installed and may mount here. The agent's log has FUSE's own words.",
     );
   }
-  return new FuseSession(new FuseDevice(koffi, descriptor), fs, root, log);
+  return new FuseSession(new FuseDevice(koffi, descriptor), fs, root, log, maxInodes);
 }

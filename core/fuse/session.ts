@@ -35,7 +35,7 @@ interface InFlight {
   node: number;
   /** Made on demand: most requests never wait, and a signal is costly. */
   abort?: AbortController;
-  onAnswered?: () => void;
+  onAnswered?: (() => void)[];
 }
 
 function abortControllerOf(request: InFlight): AbortController {
@@ -58,8 +58,9 @@ export class FuseSession {
     fs: FileSystem,
     root: Handle,
     private readonly log: Log,
+    maxInodes: number,
   ) {
-    this.volume = new Volume(fs, root, (inode, code, parts) => this.notify(inode, code, parts));
+    this.volume = new Volume(fs, root, (inode, code, parts) => this.notify(inode, code, parts), maxInodes);
     this.ended = new Promise<void>((resolve) => (this.beginClosing = resolve)).then(() => this.finish());
     device.listen((message) => this.receive(message), this.beginClosing);
   }
@@ -76,7 +77,7 @@ export class FuseSession {
       this.answer(unique, ENOTCONN);
       request.abort?.abort();
     }
-    await this.volume.invalidator?.stop();
+    await Promise.all([this.volume.invalidator?.stop(), this.volume.pruner.stop()]);
     this.device.close();
     this.volume.releaseAll();
   }
@@ -127,7 +128,7 @@ export class FuseSession {
       const nobodyWaits = systemCode(error) === 'ENOENT' || systemCode(error) === 'ENODEV';
       if (!nobodyWaits) this.log.error({ error }, 'The kernel refused a reply');
     }
-    request.onAnswered?.();
+    request.onAnswered?.forEach((wake) => wake());
   }
 
   private forgetMany(body: Buffer): void {
@@ -148,7 +149,9 @@ export class FuseSession {
    */
   private async notify(inode: Inode, code: number, parts: Buffer[]): Promise<void> {
     const holders = [...this.inFlight.values()].filter(({ node }) => node === inode.node);
-    await Promise.all(holders.map((request) => new Promise<void>((resolve) => (request.onAnswered = resolve))));
+    await Promise.all(
+      holders.map((request) => new Promise<void>((resolve) => (request.onAnswered ??= []).push(resolve))),
+    );
     await this.device.notify(code, parts);
   }
 }

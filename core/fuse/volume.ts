@@ -1,9 +1,11 @@
+import { toByteString } from '../fs/byte-string';
 import { FsError } from '../fs/errors';
-import type { Caller, Entry, FileSystem, Handle } from '../fs/file-system';
+import type { Caller, Entry, FileSystem, Handle, Name } from '../fs/file-system';
 import type { LiveFileSystem } from '../fs/live';
 import { blank, ENTRY_SIZE, writeEntry } from './codec';
 import { type Inode, InodeTable } from './inodes';
 import { Invalidator, type Notify } from './invalidator';
+import { Pruner } from './pruner';
 
 /** How long the kernel may keep an answer from a file system that cannot announce changes. */
 const UNWATCHED_TRUST_SECONDS = 1;
@@ -20,6 +22,7 @@ export type Reply = Buffer | Buffer[] | void;
 export type Operation = (volume: Volume, request: Request) => Promise<Reply>;
 
 interface OpenFile {
+  inode: Inode | undefined;
   release: (() => void) | undefined;
   listingVerifier?: Buffer;
 }
@@ -33,6 +36,7 @@ export class Volume {
   readonly live: LiveFileSystem | undefined;
   readonly inodes: InodeTable;
   readonly invalidator: Invalidator | undefined;
+  readonly pruner: Pruner;
   private readonly openFiles = new Map<number, OpenFile>();
   private lastOpenId = 0;
 
@@ -40,10 +44,12 @@ export class Volume {
     readonly fs: FileSystem,
     root: Handle,
     notify: Notify,
+    maxInodes: number,
   ) {
     this.live = isLive(fs) ? fs : undefined;
     this.inodes = new InodeTable(root);
     this.invalidator = this.live && new Invalidator(this.live, this.inodes, notify);
+    this.pruner = new Pruner(this.inodes, notify, maxInodes);
   }
 
   trustSeconds(): number {
@@ -51,9 +57,11 @@ export class Volume {
   }
 
   /** Writes an entry into a reply, and counts the lookup that the kernel will count. */
-  introduce({ handle, attributes }: Entry, reply = blank(ENTRY_SIZE), at = 0): Buffer {
-    const { node } = this.inodes.remember(handle, attributes.type === 'directory');
-    writeEntry(reply, at, node, attributes, this.trustSeconds());
+  introduce(directory: Inode, name: Name, { handle, attributes }: Entry, reply = blank(ENTRY_SIZE), at = 0): Buffer {
+    const inode = this.inodes.remember(handle, attributes.type === 'directory');
+    if (!inode.isDirectory) [inode.parent, inode.name] = [directory.node, toByteString(name)];
+    this.pruner.inodeAdded();
+    writeEntry(reply, at, inode.node, attributes, this.trustSeconds());
     return reply;
   }
 
@@ -64,7 +72,10 @@ export class Volume {
 
   /** A file is held until `release`; a directory needs no holding. */
   open(file?: Handle): number {
-    this.openFiles.set(++this.lastOpenId, { release: file && this.live?.holdOpen(file) });
+    const release = file && this.live?.holdOpen(file);
+    const inode = file && this.inodes.find(file);
+    if (inode) inode.opens++;
+    this.openFiles.set(++this.lastOpenId, { inode, release });
     return this.lastOpenId;
   }
 
@@ -77,6 +88,7 @@ export class Volume {
   release(openId: number): void {
     const file = this.openFiles.get(openId);
     this.openFiles.delete(openId);
+    if (file?.inode) file.inode.opens--;
     file?.release?.();
   }
 

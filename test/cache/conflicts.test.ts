@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { appendFileSync, linkSync, mkdirSync, renameSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { conflictName } from '../../core/cache/flush/conflict-name';
 import { type Laptop, MiB, offlineWith, serverKinds, type Site, testSite } from './rig';
@@ -289,4 +290,18 @@ describe('conflict names', () => {
     expect(name.length).toBeLessThanOrEqual(255);
     expect(name.toString()).toMatch(/^é+ \(conflict lap 2026-01-05\)\.txt$/);
   });
+});
+
+test('a server that has lost its state, and so its handles, still gets all of the work', async () => {
+  const site = await testSite();
+  const laptop = await offlineWith(site, { a: 'old', 'd/b': 'old' });
+  await laptop.patch('a', 0, 'N');
+  await laptop.write('d/new', 'mine');
+  await laptop.write('top', 'mine too');
+  rmSync(join(site.folder, 'state', 'handle-secret'));
+  await site.restart();
+  await laptop.sync();
+  const after = { a: 'old', 'a (conflict)': 'Nld', 'd/b': 'old', 'd (conflict)/new': 'mine', top: 'mine too' };
+  expect(site.tree()).toMatchObject(after);
+  await expect.poll(() => laptop.tree()).toEqual(site.tree());
 });

@@ -16,7 +16,7 @@ import { makeScratch, removeScratch } from '../support/scratch';
 type Overrides = (real: FileSystem) => Partial<LiveFileSystem>;
 
 /** Mounts a new folder through the directory backend. This process serves it, so only child processes may use it. */
-export async function mountDirectory(overrides: Overrides = () => ({})) {
+export async function mountDirectory(overrides: Overrides = () => ({}), maxInodes?: number) {
   const folder = makeScratch();
   const [backing, mountPoint, stateDirectory] = ['backing', 'mount', 'state'].map((name) => join(folder, name));
   for (const path of [backing, mountPoint, stateDirectory]) mkdirSync(path);
@@ -24,7 +24,7 @@ export async function mountDirectory(overrides: Overrides = () => ({})) {
   const { root } = directory;
   const fs: FileSystem = Object.assign(Object.create(directory.fs), overrides(directory.fs));
   const id = randomBytes(8).toString('hex');
-  const session = await mountFuse({ fs, root, mountPoint, source: mountLabel(id), log: silentLog });
+  const session = await mountFuse({ fs, root, mountPoint, source: mountLabel(id), log: silentLog, maxInodes });
   return {
     backing,
     mountPoint,
@@ -41,8 +41,8 @@ export async function mountDirectory(overrides: Overrides = () => ({})) {
   };
 }
 
-export async function mountForTest(overrides?: Overrides) {
-  const mounted = await mountDirectory(overrides);
+export async function mountForTest(overrides?: Overrides, maxInodes?: number) {
+  const mounted = await mountDirectory(overrides, maxInodes);
   onTestFinished(mounted.close);
   return mounted;
 }

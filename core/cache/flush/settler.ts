@@ -11,6 +11,7 @@ import { UNTRUSTED, type Trust } from '../fresh/trust';
 import { cancelUnsent, dropUnsentContent } from '../local/cancel';
 import type { Lifetime } from '../local/lifetime';
 import type { JournalEntry } from '../store/journal';
+import { deadHandle } from '../store/node';
 import type { Store } from '../store/store';
 import { describeOperation, describePath } from './describe';
 import type { Sending } from './sender';
@@ -122,7 +123,7 @@ export class Settler {
     const { tree } = this.store;
     const other = tree.byRemoteHandle(handle);
     if (other && other.id !== id) {
-      tree.update(other.id, { handle: undefined });
+      tree.update(other.id, { handle: deadHandle() });
       for (const slot of tree.namesOf(other.id)) {
         tree.unlink(slot);
         this.parts.absorber.announce(slot.directory, [slot.name]);

@@ -3,7 +3,7 @@ import type { Entry } from '../../fs/file-system';
 import { hasVersion, versionOf } from '../../link/extension/change';
 import { nodeKey, slotKey } from '../../link/extension/claims';
 import type { NodeId, Slot } from '../../link/extension/operation';
-import { localTime, newTag, ROOT, type CachedNode, type NodeFields } from '../store/node';
+import { deadHandle, localTime, newTag, ROOT, type CachedNode, type NodeFields } from '../store/node';
 import type { Store } from '../store/store';
 import type { Notices } from './notices';
 import { UNTRUSTED, type Ticket, type Trust } from './trust';
@@ -157,7 +157,7 @@ export class Absorber {
         this.announce(old.directory, [old.name]);
       }
     }
-    if (reused) tree.update(known.id, { handle: undefined });
+    if (reused) tree.update(known.id, { handle: deadHandle() });
     if (!known || reused) return tree.add(fieldsFromServer(entry, ticket.period)).id;
     return this.attributes(known, entry.attributes, ticket).id;
   }

@@ -16,7 +16,7 @@ import type { Permissions } from './permissions';
 type Signal = AbortSignal | undefined;
 
 /** Appended data goes in steps, so that a long write frees space as it goes. An overwrite goes whole, if it can. */
-const APPEND_STEP_BYTES = 64 * 1024 * 1024;
+const APPEND_STEP_BYTES = 128 * 1024 * 1024;
 /** Up to this size, a file that is edited in place is fetched whole, so that a conflict copy would be complete. */
 const COMPLETE_ON_EDIT_BYTES = 16 * 1024 * 1024;
 

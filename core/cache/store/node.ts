@@ -61,6 +61,11 @@ export function newTag(): string {
   return tag;
 }
 
+/** For a node whose handle now belongs to another. The server calls it stale, so work on it becomes a conflict copy. */
+export function deadHandle(): string {
+  return newTag();
+}
+
 export function localHandle({ id, tag }: CachedNode): Handle {
   const handle = Buffer.allocUnsafe(ID_BYTES + TAG_BYTES);
   handle.write(tag, handle.writeUIntBE(id, 0, ID_BYTES), 'hex');

@@ -23,7 +23,7 @@ function writeDirent(reply: Buffer, at: number, { fileId, cookie, name, attribut
   name.copy(reply, at + DIRENT_SIZE);
 }
 
-async function list(volume: Volume, { caller, handle, body }: Request, detailed: boolean): Promise<Buffer> {
+async function list(volume: Volume, { caller, inode, handle, body }: Request, detailed: boolean): Promise<Buffer> {
   const directory = volume.opened(readId(body, 0));
   const cookie = body.readBigUInt64LE(8);
   const room = body.readUInt32LE(16);
@@ -36,12 +36,14 @@ async function list(volume: Volume, { caller, handle, body }: Request, detailed:
   directory.listingVerifier = listing.verifier;
 
   const reply = blank(room);
+  const introduces = detailed && !volume.pruner.isOverrun;
   let at = 0;
   for (const entry of listing.entries) {
     const { name, handle, attributes } = entry;
     const size = direntAt + DIRENT_SIZE + Math.ceil(name.length / NAME_ALIGNMENT) * NAME_ALIGNMENT;
     if (at + size > room) break;
-    if (detailed && handle && attributes && !isDotName(name)) volume.introduce({ handle, attributes }, reply, at);
+    if (introduces && handle && attributes && !isDotName(name))
+      volume.introduce(inode, name, { handle, attributes }, reply, at);
     writeDirent(reply, at + direntAt, entry);
     at += size;
   }

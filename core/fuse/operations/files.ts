@@ -28,14 +28,14 @@ const open: Operation = async (volume, { caller, inode, handle, body }) => {
   return encodeOpened(openId, volume.live && inode.pendingInvalidations === 0 ? OpenReply.keepCache : 0);
 };
 
-const create: Operation = async (volume, { caller, handle, body }) => {
+const create: Operation = async (volume, { caller, inode, handle, body }) => {
   const attributes = { mode: body.readUInt32LE(4) & PERMISSION_BITS };
-  const creation = volume.fs.create(caller, handle, readName(body, 16), { kind: 'guarded', attributes });
+  const name = readName(body, 16);
+  const creation = volume.fs.create(caller, handle, name, { kind: 'guarded', attributes });
   const created = await unless(creation, 'EXIST');
   // The name appeared behind the kernel's back. STALE makes it look again and open what is there, with every check.
   if (!created) throw new FsError(body.readUInt32LE(0) & O_EXCL ? 'EXIST' : 'STALE');
-  const openId = volume.open(created.handle);
-  return [volume.introduce(created), encodeOpened(openId, 0)];
+  return [volume.introduce(inode, name, created), encodeOpened(volume.open(created.handle), 0)];
 };
 
 /** The kernel takes a short reply for the end of the file, so this gives all that was asked for or fails. */

@@ -7,19 +7,19 @@ import { handleOf } from '../inodes';
 import { Opcode, RENAME_NOREPLACE } from '../protocol';
 import type { Operation, Request, Volume } from '../volume';
 
-const lookup: Operation = async (volume, { caller, handle, body }) => {
+const lookup: Operation = async (volume, { caller, inode, handle, body }) => {
   const name = readName(body, 0);
   if (name.length > MAX_NAME_BYTES) throw new FsError('NAMETOOLONG');
   const entry = await unless(volume.fs.lookup(caller, handle, name), 'NOENT');
-  return entry ? volume.introduce(entry) : encodeMissingEntry(volume.trustSeconds());
+  return entry ? volume.introduce(inode, name, entry) : encodeMissingEntry(volume.trustSeconds());
 };
 
 const readlink: Operation = ({ fs }, { caller, handle }) => fs.readlink(caller, handle);
 
-const symlink: Operation = async (volume, { caller, handle, body }) => {
+const symlink: Operation = async (volume, { caller, inode, handle, body }) => {
   const name = readName(body, 0);
   const target = readName(body, name.length + 1);
-  return volume.introduce(await volume.fs.symlink(caller, handle, name, target, { mode: 0o777 }));
+  return volume.introduce(inode, name, await volume.fs.symlink(caller, handle, name, target, { mode: 0o777 }));
 };
 
 function specialFile(type: number, packedDevice: number): SpecialFile {
@@ -28,7 +28,7 @@ function specialFile(type: number, packedDevice: number): SpecialFile {
   return { type: type === typeBits.block ? 'block' : 'character', device: decodeDevice(packedDevice) };
 }
 
-const mknod: Operation = async (volume, { caller, handle, body }) => {
+const mknod: Operation = async (volume, { caller, inode, handle, body }) => {
   const type = body.readUInt32LE(0) & constants.S_IFMT;
   const attributes = { mode: body.readUInt32LE(0) & PERMISSION_BITS };
   const name = readName(body, 16);
@@ -36,18 +36,22 @@ const mknod: Operation = async (volume, { caller, handle, body }) => {
     type === typeBits.file
       ? await volume.fs.create(caller, handle, name, { kind: 'guarded', attributes })
       : await volume.fs.mknod(caller, handle, name, specialFile(type, body.readUInt32LE(4)), attributes);
-  return volume.introduce(created);
+  return volume.introduce(inode, name, created);
 };
 
-const mkdir: Operation = async (volume, { caller, handle, body }) => {
+const mkdir: Operation = async (volume, { caller, inode, handle, body }) => {
   const mode = body.readUInt32LE(0) & PERMISSION_BITS;
-  return volume.introduce(await volume.fs.mkdir(caller, handle, readName(body, 8), { mode }));
+  const name = readName(body, 8);
+  return volume.introduce(inode, name, await volume.fs.mkdir(caller, handle, name, { mode }));
 };
 
-const link: Operation = async (volume, { caller, handle, body }) => {
+const link: Operation = async (volume, { caller, inode, handle, body }) => {
   const file = handleOf(volume.inodes.get(readId(body, 0)));
   const { attributes } = await volume.fs.link(caller, file, handle, readName(body, 8));
-  return volume.introduce({ handle: file, attributes: attributes ?? (await volume.fs.getattr(caller, file)) });
+  return volume.introduce(inode, readName(body, 8), {
+    handle: file,
+    attributes: attributes ?? (await volume.fs.getattr(caller, file)),
+  });
 };
 
 const unlink: Operation = async ({ fs }, { caller, handle, body }) => {

@@ -10,12 +10,13 @@ import {
   versionOf,
   type Change,
   type Content,
+  type Extent,
   type KnownFile,
   type Outcome,
 } from './change';
 import type { Settings, Update } from './operation';
 import { attributesIfAlive, isGone, isRefusal, knownFile, type ReplayContext } from './replay-context';
-import { checksumOverwritten, CHUNK_BYTES, CHUNKS_IN_FLIGHT, isOwnUnfinishedWork } from './resume';
+import { checksumOverwritten, CHUNK_BYTES, CHUNKS_IN_FLIGHT, unfinishedWork } from './resume';
 
 const WRITE_ROUNDS = 3;
 
@@ -28,17 +29,13 @@ async function setAttributes(
 }
 
 /** A verifier that differs from the commit's means that the server restarted and may have lost that write. */
-async function writeDurably(context: ReplayContext, file: Handle, content: Content): Promise<void> {
+async function writeDurably(context: ReplayContext, file: Handle, content: Content, extents: Extent[]): Promise<void> {
   for (let round = 0; round < WRITE_ROUNDS; round++) {
     const verifiers = new Set<string>();
-    await forEachConcurrently(
-      cutExtents(content.extents, CHUNK_BYTES),
-      CHUNKS_IN_FLIGHT,
-      async ({ offset, length }) => {
-        const data = await content.read(offset, length);
-        for (const verifier of await writeFully(context, file, offset, data)) verifiers.add(verifier.toString('hex'));
-      },
-    );
+    await forEachConcurrently(cutExtents(extents, CHUNK_BYTES), CHUNKS_IN_FLIGHT, async ({ offset, length }) => {
+      const data = await content.read(offset, length);
+      for (const verifier of await writeFully(context, file, offset, data)) verifiers.add(verifier.toString('hex'));
+    });
     if (verifiers.size === 0) return;
     verifiers.delete((await context.fs.commit(context.caller, file)).verifier.toString('hex'));
     if (verifiers.size === 0) return;
@@ -46,26 +43,26 @@ async function writeDurably(context: ReplayContext, file: Handle, content: Conte
   throw new FsError('JUKEBOX', 'the server keeps restarting during the upload');
 }
 
-/** Returns false where the file holds work that is not ours. */
-async function mayWrite(
+/** Undefined where the file holds work that is not ours. */
+async function extentsToWrite(
   context: ReplayContext,
   { token, retry }: Change,
   content: Content,
   file: KnownFile,
   found: Attributes,
-): Promise<boolean> {
+): Promise<Extent[] | undefined> {
   const receipt = retry ? context.ledger.get(token) : undefined;
   const started = receipt?.status === 'started' ? receipt : undefined;
   if (!hasVersion(found, file.version)) {
-    if (!started) return false;
-    return isOwnUnfinishedWork(context, file.handle, content, { ...started, size: Number(found.size) });
+    if (!started) return undefined;
+    return unfinishedWork(context, file.handle, content, { ...started, size: Number(found.size) });
   }
   if (!started) {
     // A file that we may write but not read gives no checksums; only resuming needs them.
     const overwritten = await unless(checksumOverwritten(context, file.handle, content), 'ACCES');
     context.ledger.put(token, { status: 'started', overwritten: overwritten ?? Buffer.alloc(0) });
   }
-  return true;
+  return content.extents;
 }
 
 /** The first step moves the version, under a guard, so that only one of two clients that saw it goes on. */
@@ -75,8 +72,8 @@ async function takeFile(context: ReplayContext, file: Handle, found: Attributes,
   else if (!exclusively) await fs.setattr(caller, file, { atime: 'now', mtime: 'now' }, found.ctime);
 }
 
-async function writeContent(context: ReplayContext, file: Handle, content: Content): Promise<void> {
-  await writeDurably(context, file, content);
+async function writeContent(context: ReplayContext, file: Handle, content: Content, extents: Extent[]): Promise<void> {
+  await writeDurably(context, file, content, extents);
   const last = content.extents.at(-1);
   const reached = Math.max(content.keep, last ? last.offset + last.length : 0);
   if (reached < content.size) await setAttributes(context, file, { size: BigInt(content.size) });
@@ -108,11 +105,12 @@ async function updateContent(
   const { handle } = file;
   const found = await attributesIfAlive(context, handle);
   if (!found) return conflict('gone');
-  if (!(await mayWrite(context, change, content, file, found))) return conflict('changed');
+  const extents = await extentsToWrite(context, change, content, file, found);
+  if (!extents) return conflict('changed');
   const resumed = !hasVersion(found, file.version);
   try {
     if (!resumed) await takeFile(context, handle, found, content.keep);
-    await writeContent(context, handle, content);
+    await writeContent(context, handle, content, extents);
   } catch (error) {
     if (isFsError(error, 'NOT_SYNC')) return conflict('changed');
     if (!isRefusal(error) || isGone(error)) throw error;

@@ -11,7 +11,7 @@ export const CHUNKS_IN_FLIGHT = 32;
 /** A write that is cut short stops between pages, so each page is either as it was or as we want it. */
 const PAGE_BYTES = 4096;
 
-type PageVisitor = (onServer: Buffer, index: number, ours: Buffer) => void;
+type PageVisitor = (onServer: Buffer, index: number, ours: Buffer, chunk: Extent) => void;
 
 async function visitPages(
   endpoint: Endpoint,
@@ -32,7 +32,7 @@ async function visitPages(
     const ours = (await content.read?.(chunk.offset, chunk.length)) ?? data;
     for (const [index, page] of pages.entries()) {
       const start = page.offset - chunk.offset;
-      visit(data.subarray(start, start + page.length), first + index, ours.subarray(start, start + page.length));
+      visit(data.subarray(start, start + page.length), first + index, ours.subarray(start, start + page.length), chunk);
     }
   });
 }
@@ -51,22 +51,29 @@ export async function checksumOverwritten(endpoint: Endpoint, file: Handle, cont
 /**
  * After an interrupted upload the file's version has moved, by our writes or by somebody's. It is safe to go on if
  * that destroys nothing of theirs: every page that we would write is still the old one, already ours, or unwritten.
+ * Returns what is left to write, or undefined if it is not safe.
  */
-export async function isOwnUnfinishedWork(
+export async function unfinishedWork(
   endpoint: Endpoint,
   file: Handle,
   content: Content,
   { size, overwritten }: { size: number; overwritten: Buffer },
-): Promise<boolean> {
-  if (size < content.keep || size > content.size) return false;
+): Promise<Extent[] | undefined> {
+  if (size < content.keep || size > content.size) return undefined;
+  // What is read back counts as done, so it has to be on the disk.
+  await endpoint.fs.commit(endpoint.caller, file);
+  const left = new Set<Extent>();
   let foreign = false;
-  await visitPages(endpoint, file, content, [0, content.keep], (onServer, index, ours) => {
+  await visitPages(endpoint, file, content, [0, content.keep], (onServer, index, ours, chunk) => {
+    if (onServer.equals(ours)) return;
+    left.add(chunk);
     const at = index * CHECKSUM_BYTES;
-    const untouched = at < overwritten.length && overwritten.readUIntBE(at, CHECKSUM_BYTES) === checksum(onServer);
-    foreign ||= !untouched && !onServer.equals(ours);
+    foreign ||= at >= overwritten.length || overwritten.readUIntBE(at, CHECKSUM_BYTES) !== checksum(onServer);
   });
-  await visitPages(endpoint, file, content, [content.keep, size], (onServer, _index, wanted) => {
-    foreign ||= !onServer.equals(wanted) && onServer.some((byte, at) => byte !== 0 && byte !== wanted[at]);
+  await visitPages(endpoint, file, content, [content.keep, size], (onServer, _index, ours, chunk) => {
+    if (onServer.equals(ours)) return;
+    left.add(chunk);
+    foreign ||= onServer.some((byte, at) => byte !== 0 && byte !== ours[at]);
   });
-  return !foreign;
+  return foreign ? undefined : [...left, ...cutExtents(content.extents, CHUNK_BYTES, size)];
 }
