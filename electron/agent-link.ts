@@ -1,6 +1,7 @@
 import { connectAgent, type AgentClient } from '../core/agent/client';
 import { toFailure } from '../core/agent/messages';
 import type { Method, Params, Result } from '../core/agent/schema';
+import { UserError } from '../core/fs/user-error';
 import { keepDescriptorsFromChildren } from './descriptors';
 import { inBuild } from './files';
 import type { AppStore } from './store';
@@ -31,6 +32,12 @@ export class AgentLink {
 
   async call<M extends Method>(method: M, params: Params<M>): Promise<Result<M>> {
     return (await this.connected()).call(method, params);
+  }
+
+  /** For what the user did not ask for, such as a view that keeps itself fresh. */
+  async callIfRunning<M extends Method>(method: M, params: Params<M>): Promise<Result<M>> {
+    if (!this.client) throw new UserError('not-found', 'The background agent is not running.');
+    return this.client.call(method, params);
   }
 
   /** A failure shows in the store. */

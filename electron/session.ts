@@ -17,13 +17,14 @@ export function followSession(store: AppStore, agent: AgentLink, window: MainWin
   // What fails here shows in the workspace's state.
   powerMonitor.on('suspend', () => {
     for (const { name, state, uploadsPaused } of store.getState().workspaces) {
-      if (state === 'syncing' && !uploadsPaused) agent.call('sync', { name }).catch(() => undefined);
+      if (state === 'syncing' && !uploadsPaused) agent.callIfRunning('sync', { name }).catch(() => undefined);
     }
   });
   powerMonitor.on('resume', () => {
     for (const { name, mounted, error } of store.getState().workspaces) {
       // A server that turned us away is not asked again without the user.
-      if (mounted && (!error || error.kind === 'unreachable')) agent.call('refresh', { name }).catch(() => undefined);
+      if (mounted && (!error || error.kind === 'unreachable'))
+        agent.callIfRunning('refresh', { name }).catch(() => undefined);
     }
   });
 }

@@ -36,3 +36,11 @@ const operations: Record<string, { doing: string; done: string }> = {
 export function wordsFor(operation: string): { doing: string; done: string } {
   return operations[operation] ?? { doing: 'Update', done: 'Updated' };
 }
+
+/** To the journal a new file is two changes, its name and its content. To a person it is one. */
+export function withoutRedundantCreates<T extends { path: string; operation?: string; others?: number }>(
+  changes: T[],
+): T[] {
+  const written = new Set(changes.filter(({ operation }) => operation === 'write').map(({ path }) => path));
+  return changes.filter(({ path, operation, others }) => operation !== 'create' || others || !written.has(path));
+}

@@ -177,7 +177,11 @@ export class Agent {
   }
 
   private adopt(settings: WorkspaceSettings): Workspace {
-    const log = withFields(this.log, { workspace: settings.name });
+    const log = withFields(this.log, {
+      get workspace() {
+        return settings.name;
+      },
+    });
     const workspace = new Workspace(settings, this.paths, this.mountPoints, log);
     this.workspaces.set(settings.name, workspace);
     return workspace;

@@ -30,7 +30,7 @@ interface AppParts {
 }
 
 function forwardedTo(agent: AgentLink): Pick<RequestHandlers, keyof typeof agentRequests> {
-  const forward = (method: Method) => (params: Params<Method>) => agent.call(method, params);
+  const forward = (method: Method) => (params: Params<Method>) => agent.callIfRunning(method, params);
   const entries = Object.keys(agentRequests).map((method) => [method, forward(method as Method)]);
   return Object.fromEntries(entries) as Pick<RequestHandlers, keyof typeof agentRequests>;
 }

@@ -45,6 +45,11 @@ export class WorkspaceActions {
       await this.actions[action](workspace);
       if (this.store.getState().attempts.includes(attempt)) this.record(workspace, undefined);
     } catch (error) {
+      if (action.startsWith('remove') && !this.store.getState().workspaces.some(({ name }) => name === workspace)) {
+        // Its key was left behind, and it no longer has a page on which to say so.
+        this.record(workspace, undefined);
+        throw error;
+      }
       this.record(workspace, { ...attempt, failure: toFailure(error) });
       this.onFailure(workspace);
     }

@@ -47,7 +47,8 @@ function pastedKey(text: string): Buffer {
 export async function givenKey(choice: KeyChoice): Promise<GivenKey> {
   if (choice.from === 'text') return { source: 'keychain', hex: pastedKey(choice.text).toString('hex') };
   const path = fullPath(required(choice.path, 'Choose the key file that your administrator gave you.'));
-  return choice.keepInFile
-    ? { source: 'file', path }
-    : { source: 'keychain', hex: (await readKeyFile(path)).toString('hex') };
+  const key = await readKeyFile(path).catch(({ kind, message }: UserError) => {
+    throw new UserError(kind, message.replace(/Make a key with .*/, 'If you have no key, choose Generate.'));
+  });
+  return choice.keepInFile ? { source: 'file', path } : { source: 'keychain', hex: key.toString('hex') };
 }

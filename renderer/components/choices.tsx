@@ -58,7 +58,7 @@ export function Switch({ label, hint, value, onChange }: Choice<boolean> & { hin
 
 interface RadiosProps<T> extends Choice<T> {
   options: { value: T; title: string; text?: string }[];
-  layout: 'across' | 'down';
+  layout: 'across' | 'stacked';
 }
 
 export function Radios<T>({ label, value, options, layout, onChange }: RadiosProps<T>): ReactElement {

@@ -20,7 +20,7 @@ const savingModes = [
   {
     value: false,
     title: 'Instantly',
-    text: 'Saved here and sent in the background, also after being offline (write-back).',
+    text: 'Saved here, even offline, and sent in the background (write-back).',
   },
   {
     value: true,
@@ -64,7 +64,7 @@ export function PlaceFields({ place, problems, onChange }: PlaceFieldsProps): Re
       <div className="columns">
         <Select
           label="Cache size"
-          hint="Disk space for copies of the files you use."
+          hint="Disk space for local copies."
           options={[1e9, 2e9, 5e9, 1e10, 2e10, 5e10, 1e11, 5e11]}
           describe={formatBytes}
           value={place.cacheBytes}
@@ -72,7 +72,7 @@ export function PlaceFields({ place, problems, onChange }: PlaceFieldsProps): Re
         />
         <Select
           label="Freshness"
-          hint="How soon you see what others change."
+          hint="How soon others’ edits show."
           options={[1, 5, 30, 300]}
           describe={(seconds) => `Within ${formatDuration(seconds)}`}
           value={place.pollSeconds}
@@ -80,7 +80,7 @@ export function PlaceFields({ place, problems, onChange }: PlaceFieldsProps): Re
         />
         <Select
           label="Upload limit"
-          hint="Leaves room on a slow connection."
+          hint="Spares a slow connection."
           options={[0, 1e5, 5e5, 1e6, 2e6, 5e6, 1e7, 5e7]}
           describe={(rate) => (rate === 0 ? 'No limit' : formatRate(rate))}
           value={place.uploadBytesPerSecond}

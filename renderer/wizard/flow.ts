@@ -57,7 +57,7 @@ async function readAddress(text: string): ReturnType<typeof ask<'readAddress'>> 
 export async function takeLink(): Promise<void> {
   const link = await request('takeLink', {});
   if (link === undefined) return;
-  startOver();
+  editAddress('');
   await attempt(async () => ((await readAddress(link)).isInvitation ? {} : { address: link }));
 }
 

@@ -46,7 +46,7 @@ export function WorkspaceStep(): ReactElement {
       {!listing && exports.length > 0 && (
         <Radios
           label="The server offers you"
-          layout="down"
+          layout="stacked"
           options={exports.map((root) => ({ value: root, title: root }))}
           value={within.sort().at(-1) ?? ''}
           onChange={choose}

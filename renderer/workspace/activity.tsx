@@ -3,7 +3,7 @@ import type { ReactElement } from 'react';
 import type { WorkspaceStatus } from '../../core/agent/schema';
 import { countOf } from '../../core/fs/amounts';
 import { Empty, Loading, Panel } from '../components/panel';
-import { formatTime, wordsFor } from '../format';
+import { formatTime, withoutRedundantCreates, wordsFor } from '../format';
 import { useDetails } from './use-details';
 
 export function Activity({ workspace }: { workspace: WorkspaceStatus }): ReactElement {
@@ -17,7 +17,7 @@ export function Activity({ workspace }: { workspace: WorkspaceStatus }): ReactEl
         </Empty>
       ) : (
         <ul className="rows">
-          {data.events.map(({ id, time, kind, path, operation = '', others }) => (
+          {withoutRedundantCreates(data.events).map(({ id, time, kind, path, operation = '', others }) => (
             <li key={id}>
               {kind === 'sent' ? <ArrowUp className="up" aria-hidden /> : <ArrowDown className="down" aria-hidden />}
               <span className="clipped grow" title={path}>

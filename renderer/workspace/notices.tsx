@@ -47,12 +47,15 @@ function FailedAttempt({ workspace: { name }, attempt }: NoticesProps): ReactEle
   );
 }
 
-function LinkProblem({ workspace: { name, url, error, mounted } }: NoticesProps): ReactElement | null {
+function LinkProblem({
+  workspace: { name, url, error, mounted, pendingOperations },
+}: NoticesProps): ReactElement | null {
   const [replacing, setReplacing] = useState(false);
   if (!error) return null;
-  if (mounted && error.kind === 'unreachable') {
+  if (error.kind === 'unreachable' && (mounted || pendingOperations > 0)) {
+    const now = mounted ? 'You can keep working.' : 'Some changes are only on this computer.';
     return (
-      <Notice tone="neutral" title="You can keep working. Changes are sent when the server is back.">
+      <Notice tone="neutral" title={`${now} ${mounted ? 'Changes' : 'They'} are sent when the server is back.`}>
         {error.message}
       </Notice>
     );
@@ -63,9 +66,7 @@ function LinkProblem({ workspace: { name, url, error, mounted } }: NoticesProps)
     <>
       <Notice
         tone="danger"
-        title={
-          mounted ? 'Nothing is being sent. Your changes are kept on this computer.' : 'Could not connect or mount'
-        }
+        title={mounted ? 'Nothing is being sent. Your changes are kept on this computer.' : 'Could not mount'}
         actions={
           <>
             <Button onClick={() => act(name, 'mount')}>{isAboutKey && isSsh ? 'Log in again' : 'Try again'}</Button>
@@ -102,7 +103,7 @@ export function WorkspaceNotices(props: NoticesProps): ReactElement {
           Nothing was lost, but you need to choose what happens next.
         </Notice>
       )}
-      {state === 'unmounted' && pendingOperations > 0 && !attempt && (
+      {state === 'unmounted' && pendingOperations > 0 && !attempt && !error && (
         <Notice tone="neutral">Some changes are only on this computer. Mount the workspace to send them.</Notice>
       )}
     </>

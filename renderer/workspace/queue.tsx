@@ -6,15 +6,17 @@ import { countOf, formatBytes } from '../../core/fs/amounts';
 import { attemptOn, isRunning } from '../../electron/shared/wording';
 import { Button } from '../components/button';
 import { Empty, Panel } from '../components/panel';
-import { formatDuration, wordsFor } from '../format';
+import { formatDuration, withoutRedundantCreates, wordsFor } from '../format';
 import { useAppState } from '../stores/app-state';
 import { act } from '../stores/requests';
 
-function outlook({ uploadsPaused, error, refused }: WorkspaceStatus, { secondsLeft }: Details): string {
+function outlook({ uploadsPaused, error, refused }: WorkspaceStatus, { queue, secondsLeft }: Details): string {
   if (error) return 'Waiting for the server';
+  const isMoving = queue.some(({ sentBytes }) => sentBytes !== undefined);
+  if (uploadsPaused && !isMoving) return 'Paused';
+  if (refused > 0 && !isMoving) return 'Held up by a refused change';
   if (secondsLeft !== undefined) return `About ${formatDuration(Math.max(1, secondsLeft))} left`;
-  if (uploadsPaused) return 'Paused';
-  return refused > 0 ? 'Held up by a refused change' : 'Working out the time left…';
+  return 'Working out the time left…';
 }
 
 export function Queue({ workspace, details }: { workspace: WorkspaceStatus; details: Details }): ReactElement {
@@ -56,7 +58,7 @@ export function Queue({ workspace, details }: { workspace: WorkspaceStatus; deta
             <span className="note">{outlook(workspace, details)}</span>
           </div>
           <ul className="rows">
-            {queue.map(({ id, path, operation, bytes, sentBytes }) => (
+            {withoutRedundantCreates(queue).map(({ id, path, operation, bytes, sentBytes }) => (
               <li key={id}>
                 <span className="clipped grow" title={path}>
                   {path}

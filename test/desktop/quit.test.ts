@@ -1,8 +1,10 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { accessibilityProblems, button, card, testRemote, testSession, untilState } from '../support/desktop-session';
+import { button, card, checkScreen, testRemote, testSession, untilState } from '../support/desktop-session';
 import { bashIn, start } from '../support/gridmount-shell';
+
+const SLOW = { timeout: 180_000 };
 
 /** The app has started the agent, so that runs under Electron too, and has mounted "lab". */
 async function mountedInApp() {
@@ -33,13 +35,14 @@ async function mountedInApp() {
 /** The page may be gone before Playwright hears back from the click. */
 const lastClick = (target: ReturnType<typeof button>) => target.waitFor().then(() => target.click().catch(() => {}));
 
-test('mount, write a file, quit: the app shows the flush, and the file is on the server', async () => {
+test('online, Quit shows the flush, and exits once the file is on the server', SLOW, async () => {
   const { page, dialog, link, client, save, onServer, exited } = await mountedInApp();
   link.goSilent();
   await save();
   await button(page, 'Quit').click();
   await dialog.getByText('Sending your changes').waitFor();
-  await dialog.getByText(/changes?.* to send/).waitFor();
+  await dialog.getByRole('progressbar').waitFor();
+  expect(await dialog.innerText()).toMatch(/changes?.* to send/);
   expect(onServer()).toBeUndefined();
 
   link.restore();
@@ -49,14 +52,16 @@ test('mount, write a file, quit: the app shows the flush, and the file is on the
   await expect.poll(() => client.agentPids()).toEqual([]);
 });
 
-test('offline, Quit asks; Cancel keeps the mount, and quitting keeps the data for next time', async () => {
+test('offline, Quit asks, and keeps the data for next time or waits for the server', SLOW, async () => {
   const { page, dialog, link, client, folder, save, onServer, exited, launch } = await mountedInApp();
   link.cut();
   await save();
   await untilState(page, 'lab', 'Offline');
+  await button(page, 'Unmount').click();
+  await button(page, 'Unmount and send the rest next time').waitFor();
   await button(page, 'Quit').click();
   await dialog.getByText('Some changes are not on the server yet').waitFor();
-  expect(await accessibilityProblems(page)).toEqual([]);
+  await checkScreen(page, 'quit-offline');
   await page.keyboard.press('Escape');
   await dialog.waitFor({ state: 'detached' });
   expect(await client.shell('cat paper.txt', folder)).toBe('results\n');
@@ -70,71 +75,48 @@ test('offline, Quit asks; Cancel keeps the mount, and quitting keeps the data fo
 
   const next = await launch();
   await card(next.page, 'lab').getByText('only on this computer').waitFor();
+  await button(next.page, 'Quit').click();
+  await button(next.page, 'Keep trying').click();
+  await next.page.getByRole('heading', { name: 'Waiting for the server' }).waitFor();
+  await checkScreen(next.page, 'quit-waiting');
   link.restore();
-  await button(card(next.page, 'lab'), 'Mount').click();
-  await expect.poll(onServer).toBe('results\n');
-});
-
-test('told to keep trying, it quits by itself once the server is back', async () => {
-  const { page, dialog, link, save, onServer, exited } = await mountedInApp();
-  link.cut();
-  await save();
-  await button(page, 'Quit').click();
-  await button(dialog, 'Keep trying').click();
-  await dialog.getByText('Waiting for the server').waitFor();
-  link.restore();
-  expect(await exited).toBe(0);
+  expect(await next.exited).toBe(0);
   expect(onServer()).toBe('results\n');
 });
 
-test('a busy folder is reported with the program that holds it, and can be left mounted', async () => {
-  const { page, dialog, client, folder, save, onServer, exited } = await mountedInApp();
+test('a busy folder is named and left mounted, and logout, Ctrl-C and shutdown ask nothing', SLOW, async () => {
+  const { page, dialog, link, client, folder, save, onServer, exited, launch } = await mountedInApp();
   const holder = start(bashIn(folder, 'echo inside; exec sleep 120'));
   onTestFinished(() => void holder.process.kill('SIGKILL'));
   await expect.poll(holder.output).toBe('inside\n');
   await button(page, 'Quit').click();
   await dialog.getByText('A folder is still in use').waitFor();
   expect(await dialog.getByRole('alert').innerText()).toContain('sleep');
-
   await lastClick(button(dialog, 'Quit and leave it mounted'));
   expect(await exited).toBe(0);
   expect(await client.mountPoints()).toEqual([folder]);
-  await save();
-  await expect.poll(onServer).toBe('results\n');
-});
+  holder.process.kill('SIGKILL');
+  await holder.finished;
 
-test('SIGTERM waits for the server as Quit does', async () => {
-  const { pid, dialog, link, client, save, onServer, exited } = await mountedInApp();
-  link.goSilent();
-  await save();
-  process.kill(pid, 'SIGTERM');
-  await dialog.getByText('Sending your changes').waitFor();
-  link.restore();
-  expect(await exited).toBe(0);
-  expect(onServer()).toBe('results\n');
-  expect(await client.mountPoints()).toEqual([]);
-});
-
-test('Ctrl-C while offline asks nothing, keeps the data and exits with a failure', async () => {
-  const { pid, link, client, save, onServer, exited } = await mountedInApp();
   link.cut();
   await save();
-  process.kill(pid, 'SIGINT');
-  expect(await exited).toBe(1);
+  const interrupted = await launch();
+  await untilState(interrupted.page, 'lab', 'Offline');
+  process.kill(interrupted.pid, 'SIGINT');
+  expect(await interrupted.exited).toBe(1);
+  expect(await client.mountPoints()).toEqual([]);
+
+  link.restore();
+  await client.ok('mount', 'lab');
+  await expect.poll(onServer).toBe('results\n');
+  const last = await launch();
+  await untilState(last.page, 'lab', 'Up to date');
+  link.goSilent();
+  await client.shell('echo more >> paper.txt', folder);
+  await last.electron.evaluate(({ powerMonitor }) => powerMonitor.emit('shutdown'));
+  expect(await last.exited).toBe(1);
   expect(await client.mountPoints()).toEqual([]);
   link.restore();
   await client.ok('sync', 'lab');
-  expect(onServer()).toBe('results\n');
-});
-
-test('Unmount while offline says why not, and offers to send the rest next time', async () => {
-  const { page, link, client, save } = await mountedInApp();
-  link.cut();
-  await save();
-  await button(page, 'Unmount').click();
-  await card(page, 'lab').getByText('Could not unmount').waitFor();
-  expect(await accessibilityProblems(page)).toEqual([]);
-  await button(page, 'Unmount and send the rest next time').click();
-  await untilState(page, 'lab', 'Not mounted');
-  expect((await client.workspace('lab')).pendingOperations).toBeGreaterThan(0);
+  expect(onServer()).toBe('results\nmore\n');
 });

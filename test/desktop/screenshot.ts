@@ -20,31 +20,35 @@ async function disguiseAsCluster(folder: string) {
   await succeed(run(['mount', '-t', 'tmpfs', 'cluster', '/srv']));
 }
 
-test('docs/screenshot.png', { timeout: 120_000 }, async () => {
+test('docs/screenshot.png', { timeout: 300_000 }, async () => {
   const { desktop, client, launch } = await testSession({ tray: false, keyring: false });
   await disguiseAsCluster(desktop.env.XDG_RUNTIME_DIR);
   desktop.env.HOME = client.folder;
 
-  async function add(name: string, directory: string, port: number) {
+  async function add(name: string, directory: string, port: number, ...options: string[]) {
     mkdirSync(directory, { recursive: true });
     const server = await testServer({ directory });
-    const link = await startRelay({ target: server.port, port });
+    const link = await startRelay({ target: server.port, port, roundTripMs: 40, megabitsPerSecond: 80 });
     onTestFinished(() => link.close());
     const folder = join(client.folder, 'Gridmount', name);
-    await client.ok('add', name, server.urlVia(port, HOST), '--at', folder, '--key-file', server.keyFile);
+    await client.ok('add', name, server.urlVia(port, HOST), '--at', folder, '--key-file', server.keyFile, ...options);
     return { link, folder };
   }
-  const thesis = await add('thesis', '/srv/home/ada/thesis', DEFAULT_PORT);
-  const runs = await add('simulations', '/srv/scratch/ada', DEFAULT_PORT + 1);
+  const runs = await add('simulations', '/srv/scratch/ada', DEFAULT_PORT, '--cache-size', '2000000000');
+  await add('thesis', '/srv/home/ada/thesis', DEFAULT_PORT + 1);
   await add('lab archive', '/srv/projects/optics', DEFAULT_PORT + 2);
   for (const name of ['thesis', 'simulations']) await client.ok('mount', name);
-  await client.shell('head -c 48M /dev/urandom > figures.tar', thesis.folder);
-  await client.ok('sync', 'thesis');
+  await client.shell('head -c 150M /dev/urandom > mesh.h5', '/srv/scratch/ada');
+  await client.ok('refresh', 'simulations');
+  await client.shell(
+    'for n in $(seq 12); do dd if=mesh.h5 of=/dev/null iflag=direct bs=1M status=none; done',
+    runs.folder,
+  );
 
   const { page } = await launch(['--force-device-scale-factor=2']);
   await untilState(page, 'simulations', 'Up to date');
-  runs.link.goSilent();
-  await client.shell('for n in $(seq 24); do head -c 1M /dev/urandom > run-$n.h5; done', runs.folder);
-  await untilState(page, 'simulations', 'Syncing');
+  await client.shell('for n in $(seq 24); do head -c 20M /dev/urandom > run-$n.h5; done', runs.folder);
+  await page.getByText('run-12.h5').waitFor();
+  await page.getByText('run-12.h5').waitFor({ state: 'detached', timeout: 120_000 });
   expect((await page.screenshot({ path: inProject('docs', 'screenshot.png') })).length).toBeGreaterThan(0);
 });

@@ -4,7 +4,15 @@ import { trayMenu } from '../../electron/tray/menu';
 import { summarise } from '../../electron/tray/summary';
 
 function showing(...workspaces: object[]) {
-  const usual = { name: 'lab', state: 'mounted', mounted: true, pendingOperations: 0, pendingBytes: 0 };
+  const usual = {
+    name: 'lab',
+    state: 'mounted',
+    mounted: true,
+    pendingOperations: 0,
+    pendingBytes: 0,
+    conflicts: 0,
+    refused: 0,
+  };
   const state = { agent: { phase: 'connected' }, workspaces: workspaces.map((one) => ({ ...usual, ...one })) };
   return Object.assign(createAppStore().getState(), state);
 }

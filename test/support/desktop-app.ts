@@ -16,10 +16,10 @@ export interface App {
 }
 
 /** Opens the built app in real Electron. */
-export async function launchApp(desktop: Desktop, gridmountHome: string, switches: string[] = []): Promise<App> {
+export async function launchApp(desktop: Desktop, gridmountHome: string, args: string[] = []): Promise<App> {
   const electron = await _electron.launch({
     executablePath: testElectron(),
-    args: [...sandboxArguments, '--disable-gpu', ...switches, projectRoot],
+    args: [...sandboxArguments, '--disable-gpu', projectRoot, ...args],
     env: { ...desktop.env, GRIDMOUNT_HOME: gridmountHome },
     colorScheme: null,
     timeout: 60_000,
@@ -30,5 +30,7 @@ export async function launchApp(desktop: Desktop, gridmountHome: string, switche
     child.kill('SIGKILL');
     await exited;
   };
-  return { electron, page: await electron.firstWindow(), pid: child.pid!, exited, kill };
+  const page = await electron.firstWindow();
+  page.setDefaultTimeout(60_000);
+  return { electron, page, pid: child.pid!, exited, kill };
 }

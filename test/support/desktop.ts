@@ -20,10 +20,12 @@ export interface Desktop {
   /** Puts a program on this desktop, and on no other. */
   env: Record<string, string>;
   run(program: string, ...args: string[]): Promise<string>;
+  /** What the notification daemon has shown, each as "title: body". */
+  notifications(): string[];
   close(): Promise<void>;
 }
 
-/** A display and a session bus of our own, with a real keyring and a real tray unless they are turned off. */
+/** A display and a session bus of our own, with a real keyring, and a real tray and notification daemon, unless they are turned off. */
 export async function startDesktop({ keyring = true, tray = true } = {}): Promise<Desktop> {
   const folder = makeScratch();
   const env = {
@@ -40,14 +42,16 @@ export async function startDesktop({ keyring = true, tray = true } = {}): Promis
   writeFileSync(join(folder, 'bus.conf'), busConfig(join(folder, 'bus')));
 
   const services: ChildProcess[] = [];
+  let printed = '';
   const run = async (program: string, ...args: string[]) =>
     (await promisify(execFile)(program, args, { env, timeout: 20_000 })).stdout;
 
   async function start(command: string[], isReady: () => Promise<unknown>, input?: string) {
     const service = spawn(command[0], command.slice(1), {
       env,
-      stdio: [input ? 'pipe' : 'ignore', 'ignore', 'ignore'],
+      stdio: [input ? 'pipe' : 'ignore', 'pipe', 'ignore'],
     });
+    service.stdout!.on('data', (text) => (printed += text));
     await once(service, 'spawn');
     services.push(service);
     service.stdin?.end(input);
@@ -76,10 +80,14 @@ export async function startDesktop({ keyring = true, tray = true } = {}): Promis
     if (tray) {
       const command = ['trayer', '--edge', 'top', '--align', 'right', '--widthtype', 'pixel', '--width', '400'];
       await start(command, () => run('xdotool', 'search', '--onlyvisible', '--class', 'trayer'));
+      const notifier = ['dunst', '-config', '/dev/null', '-print'];
+      await start(notifier, async () => (await busNames()).includes('org.freedesktop.Notifications'));
     }
   } catch (error) {
     await close();
     throw error;
   }
-  return { env, run, close };
+  const notifications = () =>
+    [...printed.matchAll(/summary: '(.*)'\s+body: '(.*)'/g)].map(([, title, body]) => `${title}: ${body}`);
+  return { env, run, notifications, close };
 }
