@@ -1,6 +1,6 @@
 import type { Attributes } from './attributes';
 import { FsError } from './errors';
-import type { Caller, FileSystem, Handle } from './file-system';
+import type { Caller, FileSystem, Handle, Stability } from './file-system';
 
 /** A file system as one caller uses it. */
 export interface Endpoint {
@@ -36,16 +36,17 @@ export async function readFully(
   return { data: parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts), attributes };
 }
 
-/** Writes unstably, and returns the verifiers that a later commit has to match. */
+/** Returns the verifiers that a later commit has to match. */
 export async function writeFully(
   { fs, caller, maxWrite }: Endpoint,
   file: Handle,
   offset: number,
   data: Buffer,
+  stability: Stability = 'unstable',
 ): Promise<Buffer[]> {
   const verifiers: Buffer[] = [];
   for (let done = 0; done < data.length;) {
-    const reply = await fs.write(caller, file, BigInt(offset + done), data.subarray(done, done + maxWrite), 'unstable');
+    const reply = await fs.write(caller, file, BigInt(offset + done), data.subarray(done, done + maxWrite), stability);
     if (reply.count === 0) throw new FsError('IO', 'the server took none of the data');
     if (reply.stability === 'unstable') verifiers.push(reply.verifier);
     done += reply.count;

@@ -64,7 +64,7 @@ test('a quota error shows, also after a restart, and the data arrives once the q
   await expect.poll(() => snapshot(directory)).toEqual({ results: 'hard won' });
 });
 
-test.each([1000, 3 * MiB])('%i unstable bytes are sent again when the commit’s verifier differs', async (size) => {
+test.each([400_000, 3 * MiB])('%i unstable bytes are sent again when the commit’s verifier differs', async (size) => {
   let restarted = false;
   const { laptop, directory } = await awkwardServer((real, directory) => ({
     async commit(...call) {

@@ -9,7 +9,7 @@ import type { Courier } from './courier';
 import { Planner, type Job, type Lane } from './planner';
 
 /** A change waits this long, so that a temporary file is gone before its turn and small changes share a batch. */
-const DELAY_MS = 500;
+const DELAY_MS = 250;
 /** Unless this much has been written, which is worth starting on. */
 const BULK_BYTES = 32 * 1024 * 1024;
 const TICK_MS = 100;

@@ -5,6 +5,7 @@ import type { Handle } from '../../fs/file-system';
 import { writeFully } from '../../fs/transfer';
 import {
   conflict,
+  contentBytes,
   cutExtents,
   hasVersion,
   versionOf,
@@ -30,11 +31,15 @@ async function setAttributes(
 
 /** A verifier that differs from the commit's means that the server restarted and may have lost that write. */
 async function writeDurably(context: ReplayContext, file: Handle, content: Content, extents: Extent[]): Promise<void> {
+  // One stable write spares the commit.
+  const stability =
+    extents.length === 1 && contentBytes({ extents }) <= Math.min(CHUNK_BYTES, context.maxWrite) ? 'file' : 'unstable';
   for (let round = 0; round < WRITE_ROUNDS; round++) {
     const verifiers = new Set<string>();
     await forEachConcurrently(cutExtents(extents, CHUNK_BYTES), CHUNKS_IN_FLIGHT, async ({ offset, length }) => {
       const data = await content.read(offset, length);
-      for (const verifier of await writeFully(context, file, offset, data)) verifiers.add(verifier.toString('hex'));
+      for (const verifier of await writeFully(context, file, offset, data, stability))
+        verifiers.add(verifier.toString('hex'));
     });
     if (verifiers.size === 0) return;
     verifiers.delete((await context.fs.commit(context.caller, file)).verifier.toString('hex'));

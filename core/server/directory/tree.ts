@@ -9,6 +9,7 @@ import { system } from './system';
 
 /** Linux's limit, less room for the `/proc/self/fd/N/` in front and the ` (deleted)` behind. */
 const MAX_PATH_BYTES = 4096 - 32;
+const EDGES_LAST_MS = 1;
 const GOLDEN_RATIO = 0x9e3779b97f4a7c15n;
 
 export const INODE_ID_BYTES = 12;
@@ -34,6 +35,7 @@ function below(top: ByteString, location: ByteString): ByteString | undefined {
 /** The exported folder and its edge. Paths here are relative to it, and the folder's own is empty. */
 export class Tree {
   readonly rootId: InodeId;
+  private edges: { top: ByteString; secrets?: ByteString; at: number } = { top: '', at: -Infinity };
   private readonly stopServing: () => void;
 
   /** `secrets` is the server's state directory, which is no part of the tree even when it lies inside. */
@@ -72,9 +74,14 @@ export class Tree {
 
   /** Where the inode really is, or undefined if that is outside. */
   pathOf(pin: Pin): ByteString | undefined {
-    const top = this.root.location();
-    const path = below(top, pin.location());
-    const secrets = below(top, this.secrets.location());
+    const location = pin.location();
+    // The edges hardly ever move, and asking for them is two thirds of the cost.
+    if (performance.now() - this.edges.at > EDGES_LAST_MS || below(this.edges.top, location) === undefined) {
+      const top = this.root.location();
+      this.edges = { top, secrets: below(top, this.secrets.location()), at: performance.now() };
+    }
+    const { top, secrets } = this.edges;
+    const path = below(top, location);
     return path !== undefined && secrets && below(secrets, path) !== undefined ? undefined : path;
   }
 
