@@ -1,12 +1,13 @@
 import { randomBytes } from 'node:crypto';
-import type { Stats } from 'node:fs';
+import { existsSync, readdirSync, type Stats } from 'node:fs';
 import { chmod, chown, link, open, rename, rm, writeFile } from 'node:fs/promises';
-import { dirname } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { systemCode } from '../fs/errors';
 import { UserError } from '../fs/user-error';
 
+/** Windows syncs only what is open for writing, which a folder cannot be. */
 async function syncPath(path: string): Promise<void> {
-  const file = await open(path, 'r');
+  const file = await open(path, process.platform === 'win32' ? 'r+' : 'r');
   try {
     await file.sync();
   } finally {
@@ -36,7 +37,7 @@ export async function publishFile(
     if (like) await imitate(draft, like);
     await syncPath(draft);
     await (existing === 'replace' ? rename(draft, path) : link(draft, path));
-    await syncPath(dirname(path));
+    if (process.platform !== 'win32') await syncPath(dirname(path));
   } catch (error) {
     if (systemCode(error) !== 'EEXIST') throw error;
   } finally {
@@ -52,11 +53,23 @@ export function parseJson(text: string): unknown {
   }
 }
 
+function newerFormatError(path: string): UserError {
+  return new UserError('config', `${path} was written by a newer Gridmount. Upgrade this one to use it.`);
+}
+
+/** For a format whose version is in its name, as in `receipts-v1`. Throws if a later one lies beside it. */
+export function refuseNewerNamesake(path: string): void {
+  const split = (name: string): string[] => /^(.*)-v(\d+)$/.exec(name)?.slice(1) ?? [];
+  const [folder, [stem, version]] = [dirname(path), split(basename(path))];
+  for (const name of existsSync(folder) ? readdirSync(folder) : []) {
+    const [otherStem, otherVersion] = split(name);
+    if (otherStem === stem && Number(otherVersion) > Number(version)) throw newerFormatError(join(folder, name));
+  }
+}
+
 /** Whether a stored record has the version given. Throws if it has a later one. */
 export function hasVersion(record: unknown, version: number, path: string): record is Record<string, unknown> {
   const found = typeof record === 'object' && record !== null && 'version' in record ? record.version : undefined;
-  if (typeof found === 'number' && found > version) {
-    throw new UserError('config', `${path} was written by a newer Gridmount. Upgrade this one to use it.`);
-  }
+  if (typeof found === 'number' && found > version) throw newerFormatError(path);
   return found === version;
 }

@@ -2,6 +2,7 @@ import { forEachConcurrently } from '../../fs/concurrency';
 import { FsError, isFsError } from '../../fs/errors';
 import type { Handle, Identity } from '../../fs/file-system';
 import type { Fetched } from '../../fs/transfer';
+import { UserError } from '../../fs/user-error';
 import { errorOfStatus, readHandle, writeHandle } from '../../nfs/codec';
 import { RpcRejection, type RpcChannel } from '../../rpc/channel';
 import { XdrWriter, type XdrReader } from '../../rpc/xdr';
@@ -61,6 +62,10 @@ export class ExtensionClient {
       );
       return { standing: readStanding(reply), changeLog: reply.fixedOpaque(ID_BYTES).toString('hex') };
     } catch (error) {
+      if (error instanceof RpcRejection && error.reason === 'version') {
+        const remedy = 'Run the same version at both ends; unsent work is kept until then.';
+        throw new UserError('unreachable', `The server runs another version of Gridmount. ${remedy}`);
+      }
       if (error instanceof RpcRejection && error.reason !== 'system') return undefined;
       throw error;
     }

@@ -10,7 +10,7 @@ const SLOW_CALL_MS = 30;
 const CAUTION_MS = 1000;
 
 const folders = { local: 0, other: 0 };
-let sliceStart: number | undefined;
+let slice: { start: number; over: Promise<unknown> } | undefined;
 let cautiousUntil = 0;
 
 function hasMountsBelow(location: ByteString): boolean {
@@ -37,12 +37,12 @@ export async function schedule<T>(directly: () => T, onThread: () => Promise<T>)
   let start = performance.now();
   if (folders.other > 0 || folders.local === 0 || start < cautiousUntil) return onThread();
   // Direct calls never wait, so a long run of them has to make way for other clients.
-  while (sliceStart !== undefined && start - sliceStart > SLICE_MS) {
-    await nextTurn();
+  while (slice && start - slice.start > SLICE_MS) {
+    // All wait for the same turn, so that they share the next slice and none starves.
+    await slice.over;
     start = performance.now();
   }
-  if (sliceStart === undefined) setImmediate(() => (sliceStart = undefined));
-  sliceStart ??= start;
+  slice ??= { start, over: nextTurn().then(() => (slice = undefined)) };
   try {
     return directly();
   } finally {

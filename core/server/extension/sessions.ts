@@ -5,6 +5,7 @@ import { FsError, messageOf } from '../../fs/errors';
 import type { Caller, Capabilities, Handle, Peer } from '../../fs/file-system';
 import type { Log } from '../../fs/log';
 import type { Hello } from '../../link/extension/protocol';
+import { refuseNewerNamesake } from '../state-files';
 import type { Guarded } from './guarded';
 import type { HoldingLimits } from './holdings';
 import { ReceiptFile } from './receipts';
@@ -43,6 +44,7 @@ export class Sessions {
     private readonly limits?: HoldingLimits,
   ) {
     this.directory = join(stateDirectory, RECEIPTS_FOLDER);
+    refuseNewerNamesake(this.directory);
     mkdirSync(this.directory, { recursive: true, mode: 0o700 });
     for (const name of readdirSync(this.directory)) {
       const path = join(this.directory, name);
