@@ -26,7 +26,7 @@ function importsPointDown([layer, allowed]: [string, string[]]): Linter.Config {
 }
 
 export default defineConfig(
-  { ignores: ['dist', 'node_modules', '.cache'] },
+  { ignores: ['dist', 'node_modules', '.cache', 'release'] },
   js.configs.recommended,
   { files: ['test/**'], extends: [tseslint.configs.recommended] },
   {

@@ -1,13 +1,18 @@
+import { readFile } from 'node:fs/promises';
+import { resolve } from 'node:path';
 import { build, type BuildOptions } from 'esbuild';
 import { dependencies } from '../package.json';
 import { renderIcons } from './icons';
+import { withNotices } from './notices';
 import { replaceAtomically, type Output } from './output';
-import { projectRoot } from './project';
+import { inProject, projectRoot } from './project';
 
 const forNode: BuildOptions = {
   platform: 'node',
   format: 'cjs',
   target: 'node18.15',
+  // In the packaged app, `require` can read the archive and `import()` cannot.
+  supported: { 'dynamic-import': false },
   // The only `dependencies` are the native modules, which cannot be bundled.
   external: ['electron', ...Object.keys(dependencies)],
 };
@@ -22,8 +27,17 @@ const forChromium: BuildOptions = {
 };
 
 async function bundle(options: BuildOptions): Promise<Output[]> {
-  const { outputFiles } = await build({ ...options, absWorkingDir: projectRoot, bundle: true, write: false });
-  return outputFiles.map(({ path, contents }) => ({ path, contents }));
+  const { outputFiles, metafile } = await build({
+    ...options,
+    absWorkingDir: projectRoot,
+    bundle: true,
+    write: false,
+    metafile: true,
+  });
+  const sources = new Map(
+    Object.entries(metafile.outputs).map(([path, { inputs }]) => [resolve(projectRoot, path), Object.keys(inputs)]),
+  );
+  return outputFiles.flatMap(({ path, contents }) => withNotices({ path, contents }, sources.get(path) ?? []));
 }
 
 async function command(entry: string, outfile: string): Promise<Output[]> {
@@ -46,6 +60,13 @@ function sshParts(): Promise<Output[]> {
   return bundle({ ...forNode, external: [], entryPoints, outdir: 'dist/ssh', minify: true, keepNames: true });
 }
 
+async function library(): Promise<Output[]> {
+  const { default: typescript } = await import('typescript');
+  const { outputText } = typescript.transpileDeclaration(await readFile(inProject('core', 'index.ts'), 'utf8'), {});
+  const types = { path: inProject('dist', 'index.d.ts'), contents: Buffer.from(outputText) };
+  return [types, ...(await bundle({ ...forNode, entryPoints: ['core/index.ts'], outfile: 'dist/index.js' }))];
+}
+
 const targets = new Map<string, () => Promise<Output[]>>([
   ['gridmount', () => command('core/cli/main.ts', 'dist/gridmount.js')],
   ['agent', () => bundle({ ...forNode, entryPoints: ['core/agent/main.ts'], outfile: 'dist/agent.js' })],
@@ -61,6 +82,7 @@ const targets = new Map<string, () => Promise<Output[]>>([
   ['gvfs.nfsd', () => command('core/cli/gvfs/nfsd-main.ts', 'dist/gvfs.nfsd.js')],
   ['gvfs.mountd', () => command('core/cli/gvfs/mountd-main.ts', 'dist/gvfs.mountd.js')],
   ['ssh', sshParts],
+  ['library', library],
   ['icons', renderIcons],
 ]);
 

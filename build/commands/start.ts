@@ -55,6 +55,6 @@ export async function main(): Promise<number> {
     build();
     return openApp(electron);
   }
-  build('gridmount', 'agent');
+  build('gridmount', 'agent', 'ssh');
   return runDemoInTerminal(hasDisplay() ? 'The app cannot run here' : 'There is no display');
 }

@@ -1,6 +1,7 @@
 import { inProject } from '../project';
 import { build } from '../setup/build';
 import { runNodeIsolated } from '../setup/isolated';
+import { shareNpmCache } from '../setup/npm-cache';
 import { obtainTestElectron } from '../setup/test-electron';
 import { main as installDependencies } from './dependencies';
 
@@ -13,5 +14,5 @@ export function runVitest(vitestArguments: string[], variables: string[] = []): 
 }
 
 export function main(vitestArguments: string[]): Promise<number> {
-  return runVitest(vitestArguments);
+  return runVitest(vitestArguments, shareNpmCache());
 }

@@ -6,7 +6,7 @@ export const exitCodes: Record<FailureKind, { code: number; meaning: string }> =
   usage: { code: 2, meaning: 'the command line is wrong' },
   config: { code: 3, meaning: 'a settings, key or exports file cannot be used' },
   unreachable: { code: 4, meaning: 'the server cannot be reached' },
-  key: { code: 5, meaning: 'the session key was not accepted' },
+  key: { code: 5, meaning: 'the session key or the ssh login was not accepted' },
   'not-exported': { code: 6, meaning: 'the server does not export the path' },
   denied: { code: 7, meaning: 'access was denied' },
   mount: { code: 8, meaning: 'the folder cannot be mounted' },

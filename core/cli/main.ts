@@ -5,6 +5,7 @@ import { addWorkspaceCommands } from './add';
 import { addAdminCommands } from './admin/commands';
 import { addConflictsCommand } from './conflicts';
 import { addDemoCommand } from './demo';
+import { addDoctorCommand } from './doctor';
 import { exitCodes } from './exit-codes';
 import { addKeyCommand } from './key';
 import { addMountingCommands } from './mounting';
@@ -43,6 +44,7 @@ function createProgram(): Command {
   addConflictsCommand(program);
   addRefusedCommand(program);
   addPinCommands(program);
+  addDoctorCommand(program);
   addKeyCommand(program);
   addServeCommand(program);
   addAdminCommands(program);

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
 import type { AgentClient } from '../agent/client';
@@ -26,7 +27,7 @@ export function isAsking(): boolean {
 }
 
 /** Resolves to undefined after Ctrl-C or Ctrl-D, or when the question is withdrawn. */
-export function askInTerminal(
+function readAnswer(
   { kind, text }: Pick<Prompt, 'kind' | 'text'>,
   withdrawn: AbortSignal,
 ): Promise<string | undefined> {
@@ -56,15 +57,20 @@ export function askInTerminal(
   });
 }
 
+/** Where there is no terminal, it shows the question and cancels it. */
+export async function askInTerminal(
+  question: Pick<Prompt, 'kind' | 'text'>,
+  withdrawn: AbortSignal,
+): Promise<string | undefined> {
+  if (process.stdin.isTTY) return readAnswer(question, withdrawn);
+  printError(...question.text.split(/\r?\n/));
+  if (question.kind === 'notice') await once(withdrawn, 'abort');
+  else printError('There is no terminal to answer in. Run this in one, or mount the workspace from the app.');
+  return undefined;
+}
+
 async function respond(agent: AgentClient, prompt: Prompt, withdrawn: AbortSignal): Promise<void> {
-  let answer: string | undefined;
-  if (process.stdin.isTTY) {
-    answer = await askInTerminal(prompt, withdrawn);
-  } else {
-    printError(...prompt.text.split(/\r?\n/));
-    if (prompt.kind === 'notice') return;
-    printError('There is no terminal to answer in. Run this in one, or mount the workspace from the app.');
-  }
+  const answer = await askInTerminal(prompt, withdrawn);
   // The app may have answered first.
   if (!withdrawn.aborted) await agent.call('answerPrompt', { id: prompt.id, answer }).catch(() => undefined);
 }

@@ -65,6 +65,7 @@ export async function startCluster() {
     HostKey ${folder}/host
     AuthorizedKeysFile ${folder}/user.pub
     Banner ${folder}/banner
+    AllowUsers ${Object.keys(USERS).join(' ')}
     StrictModes no
     PidFile none
     UsePAM yes

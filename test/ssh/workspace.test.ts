@@ -152,6 +152,13 @@ test('after a failed or cancelled login nothing is tried again, and the work is 
   expect((await logIn(`${PASSWORD}\r`)).code).toBe(0);
   await client.ok('sync', 'work');
   expect(readFileSync(join(directory, 'file'), 'utf8')).toBe('kept\n');
+
+  await killSsh(client);
+  await expect.poll(async () => (await client.status()).prompts).toHaveLength(1);
+  await client.killAgent();
+  await expect
+    .poll(async () => (await pids('--exact', 'ssh')).filter((pid) => isUnder(pid, client.folder)))
+    .toEqual([]);
   expect(failures() - before).toBe(1);
 });
 
@@ -234,7 +241,7 @@ test('a closed port, a missing folder and an unknown user each have their own me
   const cases = [
     ['ssh://key:1/~', 4, 'Connection refused'],
     ['ssh://key/~/nowhere', 6, 'no such file or folder'],
-    ['ssh://nobody@key/~', 5, 'Permission denied (publickey)'],
+    ['ssh://stranger@key/~', 5, 'Permission denied (publickey)'],
   ] as const;
   for (const [url, code, text] of cases) {
     await client.add(String(code), { url });

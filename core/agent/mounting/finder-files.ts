@@ -150,7 +150,7 @@ export function keepFinderFilesLocal(fs: FileSystem, root: Handle, store: Finder
         (to) => to.write(caller, file, offset, data, stability),
       ),
     commit: (caller, file) =>
-      onFile(
+      onFile<{ verifier: Buffer; file: Transition }>(
         file,
         async () => (await store.flush(file), { verifier, file: { after: store.attributes(file) } }),
         (to) => to.commit(caller, file),

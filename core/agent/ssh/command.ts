@@ -32,7 +32,7 @@ export const INSTALL_SSH =
   'Install OpenSSH\'s client: openssh-client on Debian and Ubuntu, openssh-clients on Fedora, or the optional feature "OpenSSH Client" on Windows.';
 
 /** ssh's settings for a destination, by their lower-case names. This connects to nothing. */
-async function settingsFor(destination: string[]): Promise<Map<string, string>> {
+export async function settingsFor(destination: string[]): Promise<Map<string, string>> {
   try {
     const options = { timeout: CONFIG_TIMEOUT_MS, windowsHide: true };
     const { stdout } = await promisify(execFile)('ssh', ['-G', ...configArguments(), ...destination], options);

@@ -54,7 +54,7 @@ export class SshSession {
     const askpass = await openAskpass(this.relay);
     try {
       if (this.failure) throw this.failure;
-      this.ssh = new SshProcess(args, askpass.env);
+      this.ssh = new SshProcess(args, { ...askpass.env, GRIDMOUNT_ASKPASS_STOPS: '1' });
       await this.hear();
       this.isLoggedIn = true;
       let saying = await this.hear(startScript(this.login.setup, part));

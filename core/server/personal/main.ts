@@ -24,6 +24,8 @@ const messages = new Socket({ fd: 2, readable: false }).on('error', () => undefi
 const report: Log['warn'] = (fields, message) => void messages.write(`${message} ${JSON.stringify(fields)}\n`);
 const log: Log = { ...silentLog, warn: report, error: report };
 
+/** A lease is taken once, so after that a failure is the end. */
+let isSpent = false;
 let tidy = async (): Promise<void> => undefined;
 
 function end(): void {
@@ -33,6 +35,7 @@ function end(): void {
 
 async function serve(given: string, lease: string | undefined): Promise<void> {
   const path = await findFolder(given);
+  isSpent = true;
   if (lease) await takeLease(stateDirectory, lease, () => process.exit());
   const assembly = await assembleServer({ source: { directory: path }, isAuthenticated: true, stateDirectory, log });
   const closed = new AbortController();
@@ -50,7 +53,7 @@ async function answer(line: string): Promise<void> {
     else await serve(request.serve, request.lease);
   } catch (error) {
     const kind = error instanceof UserError ? error.kind : 'internal';
-    output.write(formatSaying('failed', { kind, message: messageOf(error) }));
+    output.write(formatSaying('failed', { kind, message: messageOf(error) }), () => isSpent && end());
   }
 }
 

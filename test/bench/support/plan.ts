@@ -2,11 +2,20 @@ import { gridmountViaNfs, kernelClients } from './guest-systems';
 import { gridmount, gridmountInElectron, localDisk } from './host-systems';
 import { type Job, JOBS } from './jobs';
 import { type Link, LINKS } from './link';
-import { rclone, sshfs } from './sftp-systems';
+import { gridmountOverSsh, rclone, sshfs } from './sftp-systems';
 import type { System } from './system';
 
 /** To measure another system, add it here. */
-const SYSTEMS: System[] = [localDisk, gridmount, sshfs, rclone, ...kernelClients, gridmountInElectron, gridmountViaNfs];
+const SYSTEMS: System[] = [
+  localDisk,
+  gridmount,
+  sshfs,
+  rclone,
+  ...kernelClients,
+  gridmountOverSsh,
+  gridmountInElectron,
+  gridmountViaNfs,
+];
 
 export interface Case {
   link: Link;

@@ -1,12 +1,14 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Client } from '../../support/gridmount';
 import { run, shell, start, succeed } from '../../support/gridmount-shell';
 import { freePorts, startDaemon, untilReady } from '../../support/namespace';
 import { waitFor } from '../../support/wait';
 import { hostShell, type Mount, type Site, type System } from './system';
 
-// sshd wants a folder in /run, and the daemon has a mount namespace of its own.
-const LAUNCH = 'mount -t tmpfs run /run && mkdir /run/sshd && exec "$(command -v sshd)" -D -e -f "$1"';
+// sshd wants a folder in /run. That, and its accounts, are only in the daemon's own mount namespace.
+const LAUNCH = `mount -t proc proc /proc && mount -t tmpfs run /run && mkdir /run/sshd &&
+  mount --bind "$2" /etc/passwd && exec "$(command -v sshd)" -D -e -f "$1"`;
 
 /** Starts an sshd behind the link, which lets root in with a throw-away key. */
 async function serveSsh({ folder, teardown, through }: Site) {
@@ -20,13 +22,13 @@ async function serveSsh({ folder, teardown, through }: Site) {
     'AuthenticationMethods publickey',
     'StrictModes no',
     'PidFile none',
-    // rclone runs md5sum through a shell, which must not spend its time on this machine's start-up files.
-    `SetEnv "HOME=${folder}"`,
     'PermitUserRC no',
     'Subsystem sftp internal-sftp',
   ];
   writeFileSync(config, `${settings.join('\n')}\n`);
-  const daemon = startDaemon(['sh', '-c', LAUNCH, 'sh', config]);
+  const accounts = join(folder, 'passwd');
+  writeFileSync(accounts, `root:*:0:0::${folder}:/bin/sh\nsshd:*:99:99::/:/bin/false\n`);
+  const daemon = startDaemon(['sh', '-c', LAUNCH, 'sh', config, accounts]);
   teardown.add(daemon.kill);
   const listening = waitFor('sshd', () => daemon.output().includes('Server listening'));
   await untilReady('sshd', daemon, listening);
@@ -58,6 +60,21 @@ export const sshfs: System = {
     const { port, keyFile, knownHosts } = await serveSsh(site);
     const login = ['-F', '/dev/null', '-o', `port=${port},IdentityFile=${keyFile},UserKnownHostsFile=${knownHosts}`];
     return mountWith(site, ['sshfs', '-f', ...login, `root@127.0.0.1:${site.directory}`]);
+  },
+};
+
+export const gridmountOverSsh: System = {
+  name: 'ssh',
+  label: 'Gridmount over ssh',
+  role: 'variant',
+  async mount(site) {
+    const { port, keyFile, knownHosts } = await serveSsh(site);
+    const config = join(site.folder, 'ssh_config');
+    writeFileSync(config, `IdentityFile "${keyFile}"\nUserKnownHostsFile "${knownHosts}"\n`);
+    const client = site.teardown.closing(new Client({ env: { GRIDMOUNT_SSH_CONFIG: config } }));
+    const url = `ssh://root@127.0.0.1:${port}${site.directory}`;
+    const path = await client.mount('bench', { url }, '--remote-node', process.execPath);
+    return { path, shell: hostShell, linkRequests: async () => (await client.workspace('bench')).linkRequests };
   },
 };
 
