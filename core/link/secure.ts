@@ -129,7 +129,8 @@ function explainHandshakeFailure(error: unknown, server: string): UserError {
   }
   return fail(
     'unreachable',
-    `The connection to ${server} was cut during the handshake. Try again; if it is a plain NFS server, use nfs://.`,
+    `The connection to ${server} was cut during the handshake. It may have too many connections, so try again; ` +
+      'if it is a plain NFS server, use nfs://.',
   );
 }
 

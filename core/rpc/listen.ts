@@ -5,6 +5,7 @@ import { messageOf, systemCode } from '../fs/errors';
 import type { Peer } from '../fs/file-system';
 import type { Log } from '../fs/log';
 import { UserError } from '../fs/user-error';
+import { ConnectionTable } from './connection-table';
 import type { RpcServer } from './server';
 import { describeEndpoint, SOCKET_OPTIONS } from './tcp';
 
@@ -30,18 +31,22 @@ export function plainAddress(address: string): string {
   return address.replace(/^::ffff:(?=\d+\.)/i, '');
 }
 
-async function accept(socket: Socket, { server, secure, log }: ListenOptions): Promise<void> {
+async function accept(socket: Socket, table: ConnectionTable, { server, secure, log }: ListenOptions): Promise<void> {
   socket.on('error', () => socket.destroy());
   const { remoteAddress, remotePort } = socket;
   if (remoteAddress === undefined || remotePort === undefined) return void socket.destroy();
+  const address = plainAddress(remoteAddress);
+  if (!table.hasRoomFor(address)) return void socket.destroy();
+  const settle = table.add(socket, address);
 
   const ending = new AbortController();
   setMaxListeners(0, ending.signal); // Every call in flight may listen.
   socket.once('close', () => ending.abort());
-  const peer: Peer = { address: plainAddress(remoteAddress), port: remotePort, closed: ending.signal };
-  if (!secure) return server.serve(socket, peer);
+  const peer: Peer = { address, port: remotePort, closed: ending.signal };
+  if (!secure) return server.serve(socket.once('data', settle), peer);
   try {
     const { stream, keyId } = await secure(socket);
+    settle();
     server.serve(stream, { ...peer, keyId });
   } catch (error) {
     log.warn({ address: peer.address, reason: messageOf(error) }, 'Refused a connection');
@@ -68,11 +73,8 @@ export function explainListenFailure(error: unknown, { host, port }: Pick<Listen
 
 /** Serves RPC over TCP. Rejects with a `UserError` if the port cannot be had. */
 export async function listen(options: ListenOptions): Promise<Listener> {
-  const sockets = new Set<Socket>();
-  const listener = createServer(SOCKET_OPTIONS, (socket) => {
-    sockets.add(socket.once('close', () => sockets.delete(socket)));
-    void accept(socket, options);
-  });
+  const table = new ConnectionTable(options.log);
+  const listener = createServer(SOCKET_OPTIONS, (socket) => void accept(socket, table, options));
   try {
     await once(listener.listen({ host: options.host, port: options.port }), 'listening');
   } catch (error) {
@@ -84,7 +86,7 @@ export async function listen(options: ListenOptions): Promise<Listener> {
     close: () =>
       new Promise((resolve) => {
         listener.close(() => resolve());
-        for (const socket of sockets) socket.destroy();
+        table.closeAll();
       }),
   };
 }

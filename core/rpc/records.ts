@@ -5,6 +5,8 @@ export const MAX_RECORD_BYTES = 8 * 1024 * 1024;
 
 const MARK_BYTES = 4;
 const LAST_FRAGMENT = 0x8000_0000;
+/** Room for a usual write. More is set aside only as the bytes arrive, whatever the mark says. */
+const TRUSTED_BYTES = 1024 * 1024 + 4096;
 const NO_BYTES = Buffer.alloc(0);
 
 /** Cuts a byte stream into messages by RFC 5531's record marking. */
@@ -14,6 +16,11 @@ export class RecordReader {
   private fragmentLeft = 0;
   private record = NO_BYTES;
   private recordLength = 0;
+
+  /** How much has come of a record that is not complete. */
+  get unfinishedBytes(): number {
+    return this.markLength + this.recordLength;
+  }
 
   /** Returns the records that the chunk completes. Throws `XdrError` as soon as one is announced to be too large. */
   push(chunk: Buffer): Buffer[] {
@@ -45,10 +52,12 @@ export class RecordReader {
 
   private gather(piece: Buffer): void {
     if (piece.length === 0) return;
-    const needed = this.recordLength + this.fragmentLeft;
+    const needed = this.recordLength + piece.length;
     if (needed > this.record.length) {
       // Doubling keeps the copying linear however small the fragments are.
-      const larger = Buffer.allocUnsafe(Math.max(needed, Math.min(this.record.length * 2, MAX_RECORD_BYTES)));
+      const announced = this.recordLength + this.fragmentLeft;
+      const wanted = Math.max(needed, this.record.length * 2, Math.min(announced, TRUSTED_BYTES));
+      const larger = Buffer.allocUnsafe(Math.min(wanted, this.mark >= LAST_FRAGMENT ? announced : MAX_RECORD_BYTES));
       this.record.copy(larger, 0, 0, this.recordLength);
       this.record = larger;
     }

@@ -2,6 +2,7 @@ import type { Duplex } from 'node:stream';
 import { messageOf } from '../fs/errors';
 import type { Caller, Peer } from '../fs/file-system';
 import type { Log } from '../fs/log';
+import { MemoryBudget } from './memory-budget';
 import { AcceptStatus, acceptedReply, type CallMessage, decodeCall, NULL_PROCEDURE } from './message';
 import { MAX_RECORD_BYTES } from './records';
 import { ReplyCache } from './reply-cache';
@@ -46,6 +47,7 @@ function expectedResultBytes(procedure: RpcProcedure, call: CallMessage): number
 /** Turns call messages into reply messages, whatever carries them. */
 export class RpcServer {
   private readonly replies = new ReplyCache();
+  private readonly budget = new MemoryBudget();
 
   constructor(
     private readonly programs: readonly RpcProgram[],
@@ -56,6 +58,7 @@ export class RpcServer {
   serve(stream: Duplex, peer: Peer): void {
     new ServedStream(
       stream,
+      this.budget,
       (message) => this.prepare(message, peer),
       (error) => this.log.info({ address: peer.address, reason: messageOf(error) }, 'A connection failed'),
     ).start();

@@ -3,7 +3,8 @@ import { duplexPair } from 'node:stream';
 import { describe, expect, test } from 'vitest';
 import { silentLog } from '../../core/fs/log';
 import { RpcConnection } from '../../core/rpc/connection';
-import { MAX_BYTES_IN_FLIGHT, MAX_CALLS_IN_FLIGHT } from '../../core/rpc/served-stream';
+import { BYTES_IN_FLIGHT } from '../../core/rpc/memory-budget';
+import { MAX_CALLS_IN_FLIGHT } from '../../core/rpc/served-stream';
 import { RpcServer } from '../../core/rpc/server';
 import { waitFor } from '../support/wait';
 import { fragment, gate, LOOPBACK, openConnection, openRawClient, openSocket, servePrograms, words } from './fixtures';
@@ -125,7 +126,7 @@ test('thousands of calls pass a few held ones, over any duplex stream', async ()
 
 test.each([
   ['calls', Buffer.alloc(0), MAX_CALLS_IN_FLIGHT],
-  ['bytes', MEBIBYTE, MAX_BYTES_IN_FLIGHT / MEBIBYTE.length],
+  ['bytes', MEBIBYTE, BYTES_IN_FLIGHT.most / MEBIBYTE.length],
 ])('past the limit on %s in flight, the rest wait their turn', async (_name, payload, limit) => {
   const { port, callers, release } = await start();
   const [busy, bystander] = [await openConnection(port), await openConnection(port)];
@@ -146,7 +147,7 @@ test('a client that stops reading holds a bounded amount, delays no one, and get
   await waitFor('the first calls', () => callers.length > 0);
   for (let turn = 0; turn < 200; turn++) await bystander.call(request(0));
   // The kernel's socket buffers take some replies too.
-  expect(callers.length).toBeLessThan((2 * MAX_BYTES_IN_FLIGHT) / MEBIBYTE.length + 16);
+  expect(callers.length).toBeLessThan((2 * BYTES_IN_FLIGHT.most) / MEBIBYTE.length + 16);
 
   stalled.resume();
   await waitFor('every reply', () => stalled.bytesRead > count * MEBIBYTE.length);

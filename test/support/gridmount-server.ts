@@ -11,6 +11,8 @@ export interface ServerOptions {
   /** What to serve, in place of the folder: `--exports FILE` and so on. */
   source?: string[];
   account?: Account;
+  /** Kills the server if it allocates more. */
+  memoryCapBytes?: number;
 }
 
 export interface Server {
@@ -20,6 +22,9 @@ export interface Server {
   url: string;
   /** The address through another port or host, such as a relay's. */
   urlVia(port: number, host?: string): string;
+  stateDirectory: string;
+  pid(): number;
+  log(): string;
   /** With no chance to tidy up, unless another signal is given. */
   kill(signal?: NodeJS.Signals): Promise<void>;
   /** On the same port and with the same state. Kills it first if it runs. */
@@ -36,6 +41,7 @@ export async function startServer({ account = ownAccount, ...options }: ServerOp
   const [port] = await freePorts(1);
   const place = ['--listen', '127.0.0.1', '--port', String(port)];
   const command = [...account.gridmount, 'serve', ...(options.source ?? [directory]), '--keys', keyFile, ...place];
+  const cap = options.memoryCapBytes ? ['prlimit', `--data=${options.memoryCapBytes}`] : [];
   let running: Running | undefined;
 
   async function kill(signal: NodeJS.Signals = 'SIGKILL') {
@@ -45,7 +51,7 @@ export async function startServer({ account = ownAccount, ...options }: ServerOp
 
   async function restart() {
     await kill();
-    const server = (running = start(command, env));
+    const server = (running = start([...cap, ...command], env));
     await waitFor('the server', () => server.output().includes('Listening on') || server.process.exitCode !== null);
     if (server.process.exitCode !== null) await succeed(server.finished);
   }
@@ -58,5 +64,7 @@ export async function startServer({ account = ownAccount, ...options }: ServerOp
   await succeed(run([...account.gridmount, 'key', 'new', keyFile], env));
   await restart();
   const urlVia = (via: number, host = '127.0.0.1') => `gridmount://${host}:${via}${encodeURI(directory)}`;
-  return { port, directory, keyFile, url: urlVia(port), urlVia, kill, restart, close };
+  const stateDirectory = join(env.GRIDMOUNT_HOME, 'state', 'server');
+  const [pid, log] = [() => running!.process.pid!, () => running!.output()];
+  return { port, directory, keyFile, url: urlVia(port), urlVia, stateDirectory, pid, log, kill, restart, close };
 }

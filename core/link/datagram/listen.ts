@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events';
 import type { Peer } from '../../fs/file-system';
 import type { Log } from '../../fs/log';
 import { Recent } from '../../fs/recent';
+import { ConnectionTable } from '../../rpc/connection-table';
 import type { Listener } from '../../rpc/listen';
 import { AuthFailure, authDenial, decodeCall } from '../../rpc/message';
 import { type RpcProgram, RpcServer } from '../../rpc/server';
@@ -13,7 +14,6 @@ import { DatagramSeal, sessionIdOf, type SessionKeys, unknownSessionNotice } fro
 import { SealedStream } from './stream';
 
 const MAX_OFFERED = 1024;
-const MAX_SESSIONS = 4096;
 
 export interface DatagramListenOptions {
   host?: string;
@@ -35,8 +35,11 @@ class Sessions {
   /** Anyone can repeat a handshake that they recorded, so a session counts only from its first sealed datagram. */
   private readonly offered = new Recent<string, { keys: SessionKeys; origin: Origin }>(MAX_OFFERED);
   private readonly open = new Map<string, { stream: SealedStream; origin: Origin }>();
+  private readonly table: ConnectionTable;
 
-  constructor(private readonly options: DatagramListenOptions) {}
+  constructor(private readonly options: DatagramListenOptions) {
+    this.table = new ConnectionTable(options.log);
+  }
 
   readonly program: RpcProgram = {
     program: OPEN_SESSION.program,
@@ -44,7 +47,7 @@ class Sessions {
     procedures: {
       [OPEN_SESSION.procedure]: {
         run: ({ caller: { peer } }, args, results) => {
-          if (this.open.size >= MAX_SESSIONS) throw new Error('there are too many sessions');
+          if (peer && !this.table.hasRoomFor(peer.address)) throw new Error('there are too many sessions');
           const offer = readOffer(args);
           const { admit } = this.options;
           const key = ('keys' in admit ? admit.keys() : [NO_KEY]).find((one) => identityOf(one).equals(offer.identity));
@@ -65,7 +68,8 @@ class Sessions {
     const offer = this.offered.get(name);
     if (offer && isFrom(offer.origin, sender) && new DatagramSeal(offer.keys).open(datagram)) {
       this.offered.delete(name);
-      this.begin(name, new SealedStream(offer.keys, sender.send), offer.origin);
+      if (this.table.hasRoomFor(sender.address))
+        this.begin(name, new SealedStream(offer.keys, sender.send), offer.origin);
     }
     const session = this.open.get(name);
     // Exports go by address, so a client whose address has changed starts again.
@@ -82,6 +86,8 @@ class Sessions {
     const ending = new AbortController();
     setMaxListeners(0, ending.signal);
     this.open.set(name, { stream, origin });
+    const settle = this.table.add(stream, origin.address);
+    settle();
     stream.once('close', () => {
       this.open.delete(name);
       ending.abort();

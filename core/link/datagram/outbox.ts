@@ -1,7 +1,7 @@
 import { RoundTrip } from '../../rpc/round-trip';
 
 /** With the headers, a segment crosses Ethernet and most tunnels without being fragmented. */
-const SEGMENT_BYTES = 1320;
+export const SEGMENT_BYTES = 1320;
 /** How far the sender may be ahead of what the receiver has passed on. */
 export const MAX_SEGMENTS_AHEAD = 2048;
 /** The least is high enough that a link which loses at random, and not from load, stays usable. */

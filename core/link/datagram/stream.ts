@@ -1,5 +1,5 @@
 import { Duplex } from 'node:stream';
-import { MAX_SEGMENTS_AHEAD, Outbox } from './outbox';
+import { MAX_SEGMENTS_AHEAD, Outbox, SEGMENT_BYTES } from './outbox';
 import { DatagramSeal, type SessionKeys } from './seal';
 
 const Kind = { segment: 0, receipt: 1, goodbye: 2 } as const;
@@ -37,7 +37,7 @@ export class SealedStream extends Duplex {
     const [kind, number, body] = [packet[0], packet.readUIntBE(1, NUMBER_BYTES), packet.subarray(HEADER_BYTES)];
     if (kind === Kind.goodbye) this.destroy();
     if (kind === Kind.receipt) this.outbox.confirm({ next: number, held: body });
-    if (kind === Kind.segment) {
+    if (kind === Kind.segment && body.length <= SEGMENT_BYTES) {
       if (number >= this.nextNumber && number < this.nextNumber + MAX_SEGMENTS_AHEAD) this.held.set(number, body);
       this.passOnSoon();
     }
