@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Overlay } from '../../core/cache/content/overlay';
+import { seeded } from '../support/seeded';
 
 const BASE = 'base';
 const piece = fc.record({ offset: fc.nat(40), length: fc.nat(12) });
@@ -27,5 +28,5 @@ test('an overlay shows what applying its pieces to the file one by one would', (
     const written = overlay.extents().reduce((sum, { length }) => sum + length, 0);
     expect(written).toBe(file.filter((byte) => byte.includes('+')).length);
   });
-  fc.assert(property, { seed: 1, numRuns: 2000 });
+  fc.assert(property, seeded(2000));
 });

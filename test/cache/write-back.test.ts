@@ -77,6 +77,15 @@ test('changes in a listed folder make no request until they are sent, and then s
   expect(laptop.cache.status().linkRequests - before).toBeLessThan(10);
 });
 
+test('a large overwrite that is then cut off altogether is sent as just the cut', async () => {
+  const site = await testSite();
+  const laptop = await offlineWith(site, { a: 'old' });
+  await laptop.patch('a', 0, randomBytes(2 * MiB));
+  await laptop.write('a', '');
+  await laptop.sync();
+  expect(site.tree()).toEqual({ a: '' });
+});
+
 test('a change is sent with no sync', async () => {
   const site = await testSite();
   await (await site.laptop()).write('a', 'data');

@@ -5,7 +5,7 @@ import type { JournalEntry } from '../store/journal';
 import type { Store } from '../store/store';
 
 /** An entry with more data than this travels alone and in chunks, so that it does not hold small files up. */
-const LARGE_ENTRY_BYTES = 512 * 1024;
+export const LARGE_ENTRY_BYTES = 512 * 1024;
 const BATCH_BYTES = 2 * 1024 * 1024;
 const BATCH_PIECES = 16_384;
 /** While something is in flight, another plan will follow, so there is no need to search the whole journal. */

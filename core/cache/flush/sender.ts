@@ -1,5 +1,12 @@
 import { isFsError } from '../../fs/errors';
-import type { Batch, Change, Content, KnownFile, Outcome } from '../../link/extension/change';
+import {
+  contentBytes,
+  type Batch,
+  type Change,
+  type Content,
+  type KnownFile,
+  type Outcome,
+} from '../../link/extension/change';
 import type { NodeId } from '../../link/extension/operation';
 import { replay } from '../../link/extension/replay';
 import { Overlay } from '../content/overlay';
@@ -8,7 +15,7 @@ import type { JournalEntry } from '../store/journal';
 import { remoteHandle } from '../store/node';
 import type { Store } from '../store/store';
 import type { Connection } from '../uplink/greeting';
-import { requiredNodes, type Job } from './planner';
+import { LARGE_ENTRY_BYTES, requiredNodes, type Job } from './planner';
 
 /** A journal entry on its way to the server. */
 export interface Sending {
@@ -93,7 +100,9 @@ export async function send(
   const { sendings, known } = shipment;
   const batch: Batch = { changes: sendings.map(({ change }) => change), known };
   const [first] = sendings;
-  if (connection.proxy && lane === 'batch') return connection.proxy.client.replay(batch, 'inline');
+  // An entry's writes may have overwritten or cut off one another, leaving little or nothing to send.
+  const small = lane === 'batch' || contentBytes(first?.change.content) <= LARGE_ENTRY_BYTES;
+  if (connection.proxy && small) return connection.proxy.client.replay(batch, 'inline');
   if (connection.proxy && first && overwrites(first) && !store.journal.receipt(first.entry.id)) {
     if (await stage(connection, first.change)) return connection.proxy.client.replay(batch, 'staged');
   }
