@@ -117,12 +117,14 @@ test('a busy folder is reported with its program, and --force detaches it', asyn
 test('a cached workspace does not mount when its key is refused', async () => {
   const server = await testServer();
   const client = testClient();
-  await client.mount('work', server);
+  const keyFile = join(client.folder, 'own.key');
+  await client.shell(`cp ${server.keyFile} own.key`);
+  await client.mount('work', { url: server.url, keyFile });
   await client.ok('unmount', 'work');
-  await client.shell(`rm ${server.keyFile}`);
-  await client.ok('key', 'new', server.keyFile);
+  await client.shell('rm own.key');
+  await client.ok('key', 'new', keyFile);
   expect(await client.run('mount', 'work')).toMatchObject({ code: 5 });
-  await server.restart();
+  await client.shell(`cp ${server.keyFile} own.key`);
   await client.ok('mount', 'work');
 });
 
