@@ -1,9 +1,8 @@
-import { createReadStream } from 'node:fs';
-import { buffer } from 'node:stream/consumers';
-import { messageOf, systemCode } from '../fs/errors';
+import { isUtf8 } from 'node:buffer';
+import { decodeUnicode, decodeUtf16, fileProblem, readSmallFile } from '../fs/text-file';
 import { UserError } from '../fs/user-error';
+import { decodeCodePage, hasUnreadable } from './code-page';
 
-const MAX_FILE_BYTES = 16 * 1024 * 1024;
 const MAX_LINE_LENGTH = 65_536;
 const UNDECODABLE = '\uFFFD';
 /** A comment starts with a `#` that is neither quoted nor in the middle of a word. */
@@ -11,11 +10,8 @@ const BEFORE_COMMENT = /^(?:"[^"]*"|[^#]|(?<=[^\s)])#)*/;
 /** Quoted text, options in brackets, or one other character. */
 const WORD = /(?:"[^"]*"|\((?:"[^"]*"|[^")])*\)(?=\s|$)|[^\s"(])+/y;
 
-const readProblems: Record<string, string> = {
-  ENOENT: 'there is no such file',
-  EACCES: 'you do not have permission',
-  EISDIR: 'it is a folder',
-};
+export const UNKNOWN_CODE_PAGE =
+  'this is not UTF-8 text, and no path in the file shows which code page it is in. Save the file as UTF-8';
 
 export interface Origin {
   file: string;
@@ -44,16 +40,8 @@ export function quote(text: string): string {
   return JSON.stringify(text);
 }
 
-function decode(bytes: Buffer): string {
-  const startsWith = (first: number, second: number): boolean => bytes[0] === first && bytes[1] === second;
-  // Without a byte-order mark, UTF-16 shows in the zero half of its first character.
-  if (startsWith(0xff, 0xfe) || bytes[1] === 0) return bytes.toString('utf16le');
-  if (startsWith(0xfe, 0xff) || bytes[0] === 0) {
-    return Buffer.from(bytes.subarray(0, bytes.length & ~1))
-      .swap16()
-      .toString('utf16le');
-  }
-  return bytes.toString('utf8');
+function withoutComment(line: string): string {
+  return BEFORE_COMMENT.exec(line)?.[0] ?? '';
 }
 
 function splitWords(text: string, origin: Origin): string[] {
@@ -71,11 +59,8 @@ function splitWords(text: string, origin: Origin): string[] {
       throw configError(origin, 'options need a closing bracket, then a space (a path with brackets needs quotes)');
     }
     if (/[^\P{Cc}\t]/u.test(word)) throw configError(origin, `${quote(word)} has a control character in it`);
-    if (word.includes(UNDECODABLE)) {
-      throw configError(
-        origin,
-        'this is not UTF-8 text. Save the file as UTF-8, or write such bytes in octal, like \\351',
-      );
+    if (word.includes(UNDECODABLE) || hasUnreadable(word)) {
+      throw configError(origin, `${UNKNOWN_CODE_PAGE}, or write such bytes in octal, like \\351`);
     }
     words.push(word);
   }
@@ -87,12 +72,12 @@ export function parseConfigText(content: Buffer | string, file: string, dialect?
   const statements: Word[][] = [];
   let statement: Word[] = [];
   let carried = '';
-  const lines = (typeof content === 'string' ? content : decode(content)).split(/\r{0,2}\n|\r/);
+  const lines = (typeof content === 'string' ? content : decodeUnicode(content)).split(/\r{0,2}\n|\r/);
   for (const [index, line] of [...lines, ''].entries()) {
     const origin = { file, line: index + 1 };
     const text = carried + line;
     if (text.length > MAX_LINE_LENGTH) throw configError(origin, 'the line is too long; continue it with \\');
-    const code = (BEFORE_COMMENT.exec(dialect?.(text) ?? text)?.[0] ?? '').trimEnd();
+    const code = withoutComment(dialect?.(text) ?? text).trimEnd();
     const continues = code.endsWith('\\');
     const body = continues ? code.slice(0, -1) : code;
     // Options may be continued inside their brackets.
@@ -106,20 +91,18 @@ export function parseConfigText(content: Buffer | string, file: string, dialect?
   return statements;
 }
 
-/** `namedAt` is where another file refers to this one. */
+/** The one reader for text files, however they were saved. `namedAt` is where another file refers to this one. */
 export async function readConfigText(file: string, namedAt?: Origin): Promise<string> {
-  const fail = (problem: string): UserError =>
-    namedAt
-      ? configError(namedAt, `cannot read ${file}: ${problem}`)
-      : new UserError('config', `Cannot read ${file}: ${problem}.`);
-  const bytes = await buffer(createReadStream(file, { end: MAX_FILE_BYTES })).catch((error: unknown) => {
-    throw fail(readProblems[systemCode(error) ?? ''] ?? messageOf(error));
+  const bytes = await readSmallFile(file).catch((error: unknown) => {
+    throw namedAt
+      ? configError(namedAt, `cannot read ${file}: ${fileProblem(error)}`)
+      : new UserError('config', `Cannot read ${file}: ${fileProblem(error)}.`, { cause: error });
   });
-  if (bytes.length > MAX_FILE_BYTES) throw fail('it is over 16 MiB, which is too large for a config file');
-  return decode(bytes);
+  if (isUtf8(bytes) || decodeUtf16(bytes) !== undefined) return decodeUnicode(bytes);
+  const text = await decodeCodePage(bytes, (line) => withoutComment(line.slice(0, MAX_LINE_LENGTH)));
+  return text.replace(/^\uFEFF/, '');
 }
 
-/** The one reader for text config files. */
 export async function readConfigFile(file: string, namedAt?: Origin, dialect?: Dialect): Promise<Word[][]> {
   return parseConfigText(await readConfigText(file, namedAt), file, dialect);
 }

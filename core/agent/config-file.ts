@@ -1,21 +1,36 @@
-import { mkdir, readFile } from 'node:fs/promises';
+import { mkdir } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type * as z from 'zod';
+import { hasUnreadable } from '../access/code-page';
+import { readConfigText, UNKNOWN_CODE_PAGE } from '../access/config-text';
 import { messageOf, systemCode } from '../fs/errors';
 import { UserError } from '../fs/user-error';
 import { hasVersion, publishFile } from '../server/state-files';
 import { describeIssues } from './messages';
 
+/** JSON.parse counts characters, where it names a place at all. */
+function describeSyntaxError(error: unknown, text: string): string {
+  const [, cause, position] = /^(.*?)(?: in JSON)? at position (\d+)/s.exec(messageOf(error)) ?? [];
+  if (cause === undefined) return messageOf(error).replace(/\s+/g, ' ');
+  return `line ${text.slice(0, Number(position)).split('\n').length}: ${cause}`;
+}
+
 /** Undefined if there is no such file. One that cannot be understood is refused, and left as it is. */
 export async function loadConfigFile<T>(file: string, version: number, schema: z.ZodType<T>): Promise<T | undefined> {
   const unusable = (why: string): UserError =>
     new UserError('config', `${file} cannot be used (${why}). It was left as it is. Correct it or restore a copy.`);
+  const text = await readConfigText(file).catch((error: Error) => {
+    if (systemCode(error.cause) === 'ENOENT') return undefined;
+    throw error;
+  });
+  if (text === undefined) return undefined;
+  const unreadable = text.split('\n').findIndex(hasUnreadable);
+  if (unreadable >= 0) throw unusable(`line ${unreadable + 1}: ${UNKNOWN_CODE_PAGE}`);
   let stored: unknown;
   try {
-    stored = JSON.parse((await readFile(file, 'utf8')).replace(/^\uFEFF/, ''));
+    stored = JSON.parse(text);
   } catch (error) {
-    if (systemCode(error) === 'ENOENT') return undefined;
-    throw unusable(messageOf(error));
+    throw unusable(describeSyntaxError(error, text));
   }
   if (!hasVersion(stored, version, file)) throw unusable('it names no version that is known');
   const parsed = schema.safeParse(stored);

@@ -1,13 +1,11 @@
 import { createHmac, randomInt } from 'node:crypto';
-import { createReadStream } from 'node:fs';
 import { open, rm } from 'node:fs/promises';
-import { buffer } from 'node:stream/consumers';
-import { messageOf, systemCode } from '../fs/errors';
+import { systemCode } from '../fs/errors';
+import { decodeUnicode, fileProblem, readSmallFile } from '../fs/text-file';
 import { UserError } from '../fs/user-error';
 
 const KEY_BYTES = 16;
 const KEY_ID_BYTES = 8;
-const MAX_KEY_FILE_BYTES = 16 * 1024 * 1024;
 const OWNER_ONLY = 0o600;
 const HOW_TO_MAKE_ONE = 'Make a key with "gridmount key new FILE".';
 
@@ -29,18 +27,12 @@ function invalid(origin: string, problem: string): UserError {
   return new UserError('config', `Cannot use ${origin}: ${problem}. ${HOW_TO_MAKE_ONE}`);
 }
 
-/** The bytes as text, without the mark that some editors put first. */
-function asText(bytes: Buffer): string {
-  const isUtf16 = bytes[0] === 0xff && bytes[1] === 0xfe;
-  return bytes.toString(isUtf16 ? 'utf16le' : 'utf8').replace(/^\uFEFF/, '');
-}
-
 /**
  * Keys in hex, with any spacing. Sixteen digits alone are one binary key, as they are to GVFS. Other text that is all
  * digits is never taken for binary: half of a key in hex would be a key of 64 bits.
  */
 function decodeHex(bytes: Buffer, origin: string): Buffer | undefined {
-  const text = asText(bytes);
+  const text = decodeUnicode(bytes);
   const digits = text.replace(/\s/g, '');
   if (!/^[0-9a-f]*$/i.test(digits) || withoutLineEnd(bytes).length === KEY_BYTES) return undefined;
   if (digits.length % (KEY_BYTES * 2) !== 0) {
@@ -78,25 +70,16 @@ export function parseKey(bytes: Buffer, origin: string): Buffer {
   return key;
 }
 
-const fileProblems: Record<string, string> = {
-  ENOENT: 'there is no such file or folder',
-  ENOTDIR: 'there is no such file or folder',
-  EACCES: 'you do not have permission',
-  EISDIR: 'it is a folder',
-  EEXIST: 'it already exists, and a key is never overwritten',
-};
-
 function fileError(action: string, path: string, error: unknown, remedy: string): UserError {
-  const problem = fileProblems[systemCode(error) ?? ''] ?? messageOf(error);
+  const problem =
+    systemCode(error) === 'EEXIST' ? 'it already exists, and a key is never overwritten' : fileProblem(error);
   return new UserError('config', `Cannot ${action} the key file ${path}: ${problem}. ${remedy}`, { cause: error });
 }
 
-async function readBounded(path: string): Promise<Buffer> {
-  const bytes = await buffer(createReadStream(path, { end: MAX_KEY_FILE_BYTES })).catch((error: unknown) => {
+function readBounded(path: string): Promise<Buffer> {
+  return readSmallFile(path).catch((error: unknown) => {
     throw fileError('read', path, error, `Check the path. ${HOW_TO_MAKE_ONE}`);
   });
-  if (bytes.length > MAX_KEY_FILE_BYTES) throw invalid(path, 'it is far too large to hold session keys');
-  return bytes;
 }
 
 export async function readKeyFile(path: string): Promise<Buffer> {
@@ -106,7 +89,7 @@ export async function readKeyFile(path: string): Promise<Buffer> {
 /** A key list is one or more keys end to end. */
 export async function readKeyList(path: string, { mayBeEmpty = false } = {}): Promise<Buffer[]> {
   const bytes = await readBounded(path);
-  return mayBeEmpty && asText(bytes).trim() === '' ? [] : parseKeys(bytes, path);
+  return mayBeEmpty && decodeUnicode(bytes).trim() === '' ? [] : parseKeys(bytes, path);
 }
 
 export async function writeNewKeyFile(path: string, key = newKey()): Promise<void> {
