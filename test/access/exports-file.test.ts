@@ -7,6 +7,7 @@ import { toClient, toServer } from '../../core/access/id-map';
 import { hostsOfNetgroup } from '../../core/access/resolver';
 import { UserError } from '../../core/fs/user-error';
 import { makeSite } from '../server/fixtures';
+import { seeded } from '../support/seeded';
 import { fakeResolver } from './fixtures';
 
 function read(exports: string | Buffer, map: string | Buffer = '') {
@@ -124,7 +125,7 @@ describe('an exports file', () => {
         return error instanceof UserError;
       }
     };
-    fc.assert(fc.property(text, parses), { seed: 1, numRuns: 5000 });
+    fc.assert(fc.property(text, parses), seeded(5000));
   });
 });
 

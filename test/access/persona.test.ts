@@ -6,6 +6,7 @@ import { personaOf } from '../../core/access/persona';
 import { IDS_AS_SENT } from '../../core/access/policy';
 import { accessByMode } from '../../core/fs/permissions';
 import { ROOT, user } from '../server/fixtures';
+import { seeded } from '../support/seeded';
 
 const id = fc.constantFrom(0, 20, 100, 1000, 1001, 65533, 65534);
 const identity = fc.record({ uid: id, gid: id, groups: fc.array(id, { maxLength: 3 }) });
@@ -23,7 +24,7 @@ describe('the personal case', () => {
         accessByMode({ ...server, privileged: false }, stored),
       );
     };
-    fc.assert(fc.property(identity, ordinary, file, agrees), { seed: 1, numRuns: 2000 });
+    fc.assert(fc.property(identity, ordinary, file, agrees), seeded(2000));
   });
 
   it('round-trips every chown when the server is root', () => {
@@ -32,7 +33,7 @@ describe('the personal case', () => {
       expect([uids.show(uids.store(wanted)!), gids.show(gids.store(wanted)!)]).toEqual([wanted, wanted]);
       expect(uids.show(0)).toBe(caller.uid);
     };
-    fc.assert(fc.property(identity, id, roundTrips), { seed: 1 });
+    fc.assert(fc.property(identity, id, roundTrips), seeded(100));
   });
 });
 
@@ -60,7 +61,7 @@ describe('mapped ids', () => {
       const { acting, uids } = personaOf(caller, { ...IDS_AS_SENT, map });
       expect(uids.show(owner) === uids.show(acting.uid)).toBe(owner === acting.uid);
     };
-    fc.assert(fc.property(identity, id, isHonest), { seed: 1, numRuns: 1000 });
+    fc.assert(fc.property(identity, id, isHonest), seeded(1000));
     expect(personaOf(user(1001), { ...IDS_AS_SENT, map }).uids.show(100)).toBe(1001);
   });
 });

@@ -9,9 +9,8 @@ import { UserError } from '../../core/fs/user-error';
 import { newGroup } from '../../core/server/shares/model';
 import { COMMAND_LINE } from '../../core/server/shares/store';
 import { formatStore, parseStore } from '../../core/server/shares/store-format';
+import { seeded } from '../support/seeded';
 import { at, databases, makeOffice, outcome } from './fixtures';
-
-const SEEDED = { seed: 6, numRuns: 500 };
 
 describe('a dfstab, netgroup and nfslog.conf give the same shares', () => {
   test.each<[string, (text: string) => string | Buffer]>([
@@ -120,7 +119,7 @@ describe('the store', () => {
         { path, description },
       ]);
     };
-    fc.assert(fc.property(text, text, roundTrips), SEEDED);
+    fc.assert(fc.property(text, text, roundTrips), seeded(500));
   });
 });
 
@@ -141,5 +140,5 @@ test('any options either round-trip and compile, or are refused clearly', async 
       if (!(error instanceof UserError)) throw error;
     }
   };
-  await fc.assert(fc.asyncProperty(fc.array(piece, { maxLength: 7 }), compiles), { ...SEEDED, numRuns: 3000 });
+  await fc.assert(fc.asyncProperty(fc.array(piece, { maxLength: 7 }), compiles), seeded(3000));
 });

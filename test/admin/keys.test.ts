@@ -12,6 +12,7 @@ import { parseBindings, type Binding } from '../../core/server/keys/bindings';
 import { addKey } from '../../core/server/keys/key-files';
 import { bytes, expectFailure } from '../contract/workbench';
 import { ROOT, user } from '../server/fixtures';
+import { seeded } from '../support/seeded';
 import { attend } from './attendance';
 import { ANN, JOE, makeOffice, type Office } from './fixtures';
 
@@ -292,6 +293,6 @@ describe('an invitation', () => {
       const text = formatInvitation({ ...invitation, url: gridmountUrl({ host: 'host', port: 1, path }) });
       expect(parseWorkspaceUrl(parseInvitation(text)!.url).path).toBe(path);
     };
-    fc.assert(fc.property(fc.oneof(fc.string(), fc.string({ unit: 'binary' })), carries), { seed: 4, numRuns: 300 });
+    fc.assert(fc.property(fc.oneof(fc.string(), fc.string({ unit: 'binary' })), carries), seeded(300));
   });
 });

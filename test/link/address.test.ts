@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { UserError } from '../../core/fs/user-error';
 import { DEFAULT_PORT, parseWorkspaceUrl } from '../../core/link/address';
-import { SEEDED } from '../rpc/fixtures';
+import { seeded } from '../support/seeded';
 
 test.each([
   ['gridmount://login.example:7000/home/a', 'gridmount', 'login.example', 7000, '/home/a', {}],
@@ -49,7 +49,7 @@ test('any path survives being escaped', () => {
   const property = fc.property(fc.array(name, { maxLength: 4 }), (names) => {
     expect(parseWorkspaceUrl(`nfs://h/${names.map(encodeURIComponent).join('/')}`).path).toBe(`/${names.join('/')}`);
   });
-  fc.assert(property, SEEDED);
+  fc.assert(property, seeded());
 });
 
 test('any text gives an address or a UserError', () => {
@@ -64,5 +64,5 @@ test('any text gives an address or a UserError', () => {
       return error instanceof UserError;
     }
   });
-  fc.assert(property, { ...SEEDED, numRuns: 2000 });
+  fc.assert(property, seeded(2000));
 });

@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { keyId, newKey, parseKey, readKeyFile, readKeyList, writeNewKeyFile } from '../../core/link/keys';
-import { SEEDED } from '../rpc/fixtures';
 import { scratch } from '../support/scratch';
+import { seeded } from '../support/seeded';
 
 const HEX = '8f01c2d3e4f5a6b7980a1b2c3d4e5f61';
 const KEY = Buffer.from(HEX, 'hex');
@@ -56,7 +56,7 @@ test('every key is read back from each form that it may be saved in', () => {
     ];
     for (const form of forms) expect(parseKey(form, 'a form')).toEqual(key);
   });
-  fc.assert(property, SEEDED);
+  fc.assert(property, seeded());
 });
 
 test.each([

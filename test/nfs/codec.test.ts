@@ -6,7 +6,8 @@ import { NfsClient } from '../../core/nfs/client';
 import { errorOfStatus, readTime, statusOf, writeAttributes, writeTime } from '../../core/nfs/codec';
 import { nfsProgram } from '../../core/nfs/server';
 import { XdrError, XdrReader, XdrWriter } from '../../core/rpc/xdr';
-import { ROOT, SEEDED, words } from '../rpc/fixtures';
+import { ROOT, words } from '../rpc/fixtures';
+import { seeded } from '../support/seeded';
 import {
   ATTRIBUTE_WORDS,
   ATTRIBUTES,
@@ -117,7 +118,7 @@ test.each(Object.keys(methods))('%s carries its arguments and its result exactly
     // A listing's limit crosses the wire as a size in bytes.
     expect(received).toEqual(method === 'readdir' ? [args[0], { ...args[1], limit: expect.any(Number) }] : args);
   });
-  await fc.assert(property, { ...SEEDED, numRuns: 50 });
+  await fc.assert(property, seeded(50));
 });
 
 test.each(Object.keys(methods))('%s fails cleanly when either message is damaged', async (method) => {
@@ -127,7 +128,7 @@ test.each(Object.keys(methods))('%s fails cleanly when either message is damaged
     const error = await client[method](ROOT, ...args).then(() => undefined, untouched);
     return error === undefined || (isFsError(error) && (error.cause === undefined || error.cause instanceof XdrError));
   });
-  await fc.assert(property, SEEDED);
+  await fc.assert(property, seeded());
 });
 
 test('attributes are laid out as fattr3', () => {

@@ -6,9 +6,10 @@ import { FsError } from '../../core/fs/errors';
 import { NFS, NfsProcedure } from '../../core/nfs/protocol';
 import { readListing } from '../../core/nfs/result-codec';
 import { encodeCall } from '../../core/rpc/message';
-import { openRawClient, ROOT, SEEDED, words } from '../rpc/fixtures';
+import { openRawClient, ROOT, words } from '../rpc/fixtures';
 import { startRelay } from '../support/relay';
 import { waitFor } from '../support/wait';
+import { seeded } from '../support/seeded';
 import { ATTRIBUTES, HANDLE, serveFolder, serveMock, VERIFIER } from './fixtures';
 
 const request = (name, writeArguments) => ({ ...NFS, procedure: NfsProcedure[name], identity: ROOT, writeArguments });
@@ -87,7 +88,7 @@ test('a listing keeps to the sizes asked for, and still gives every name once', 
     }
     expect(seen.map(({ name }) => `${name}`)).toEqual(entries.map(({ name }) => `${name}`));
   });
-  await fc.assert(property, { ...SEEDED, numRuns: 40 });
+  await fc.assert(property, seeded(40));
   for (const detailed of [false, true]) expect((await list(detailed, 0n, 120, 120)).uint32()).toBe(10_005);
 });
 

@@ -8,7 +8,6 @@ import { RecordReader } from '../../core/rpc/records';
 import { type RpcProgram, RpcServer } from '../../core/rpc/server';
 import { waitFor } from '../support/wait';
 
-export const SEEDED = { seed: 1813, numRuns: 200 };
 export const LOOPBACK = '127.0.0.1';
 export const ROOT = { uid: 0, gid: 0, groups: [] };
 

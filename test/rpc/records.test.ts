@@ -2,7 +2,8 @@ import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { MAX_RECORD_BYTES, RecordReader } from '../../core/rpc/records';
 import { XdrError } from '../../core/rpc/xdr';
-import { fragment, SEEDED, words } from './fixtures';
+import { seeded } from '../support/seeded';
+import { fragment, words } from './fixtures';
 
 const bytes = fc.uint8Array({ maxLength: 50 }).map((array) => Buffer.from(array));
 
@@ -22,7 +23,7 @@ test('records come out whole, however they are cut into fragments and chunks', (
     }
     expect(found).toEqual(fragmented.map((pieces) => Buffer.concat(pieces)));
   });
-  fc.assert(property, SEEDED);
+  fc.assert(property, seeded());
 });
 
 test('a record of many tiny fragments takes memory in proportion to its size', () => {

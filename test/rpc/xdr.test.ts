@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { XdrError, XdrReader, XdrWriter } from '../../core/rpc/xdr';
-import { SEEDED, words } from './fixtures';
+import { seeded } from '../support/seeded';
+import { words } from './fixtures';
 
 const bytes = fc.oneof(
   fc.uint8Array({ maxLength: 40 }).map((array) => Buffer.from(array)),
@@ -28,7 +29,7 @@ test('any sequence of values comes back as it was written', () => {
     for (const [type, value] of fields) expect(comparable(reader[type](Infinity))).toBe(comparable(value));
     expect(reader.rest()).toHaveLength(0);
   });
-  fc.assert(property, SEEDED);
+  fc.assert(property, seeded());
 });
 
 test('the encoding is big-endian and padded with zeros', () => {

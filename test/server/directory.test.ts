@@ -5,6 +5,7 @@ import { FsError } from '../../core/fs/errors';
 import { Access } from '../../core/fs/file-system';
 import { system } from '../../core/server/directory/system';
 import { bytes, expectFailure } from '../contract/workbench';
+import { seeded } from '../support/seeded';
 import { makeSite, openSite, user } from './fixtures';
 
 function spyOn<Call extends 'fsync' | 'readdir'>(call: Call) {
@@ -22,7 +23,7 @@ describe('a served directory', () => {
       await at.setattr(handle, { mtime });
       expect((await at.setattr(handle, { atime })).after).toMatchObject({ atime, mtime });
     };
-    await fc.assert(fc.asyncProperty(times, times, isExact), { seed: 1, numRuns: 200 });
+    await fc.assert(fc.asyncProperty(times, times, isExact), seeded(200));
   });
 
   it('gives transitions that chain, also for concurrent changes', async () => {
