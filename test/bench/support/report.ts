@@ -4,6 +4,7 @@ import { markdownTable, rounded } from './table';
 import { type Row, ROWS } from './targets';
 
 const SUBJECT = 'gridmount';
+const OVER_SSH = 'ssh';
 export const MAIN_LINK = '40';
 
 export function shown(figure: Figure, unit: Row['unit']): string {
@@ -43,11 +44,17 @@ export class Line {
     return ['', ''];
   }
 
-  private within(yardstick: Figure, factor: number): string {
-    const own = this.of(SUBJECT);
+  /** The targets of speed hold over ssh too. */
+  verdictOverSsh(): string {
+    const { faster } = this.row;
+    return faster && this.link === MAIN_LINK ? `${faster}×: ${this.within(this.bestPeer(), 1 / faster, OVER_SSH)}` : '';
+  }
+
+  private within(yardstick: Figure, factor: number, system = SUBJECT): string {
+    const own = this.of(system);
     const { row, link } = this;
     const failed = this.results.failures.some(
-      (one) => one.system === SUBJECT && one.job === row.job && one.link === link,
+      (one) => one.system === system && one.job === row.job && one.link === link,
     );
     if (failed) return 'MISSED';
     if (!isReading(own) || !isReading(yardstick)) return 'not measured';
@@ -81,14 +88,20 @@ function linkSections(results: Results, link: Results['links'][number]): string[
     line.ratio(),
     ...line.verdict(),
   ]);
+  const hasSsh = variants.some(({ name }) => name === OVER_SSH);
   const apart = linesOf(results, link.name, variants).map((line) => [
     line.row.label,
     ...variants.flatMap(({ name }) => [shown(line.of(name), line.row.unit), line.ratio(name)]),
+    ...(hasSsh ? [line.verdictOverSsh()] : []),
   ]);
   const ratio = 'Against the fastest peer';
   return [
     ...section(link.label, ['Job', ...regular.map(({ label }) => label), ratio, 'Target', 'Result'], main),
-    ...section(`${link.label}, run in other ways`, ['Job', ...variants.flatMap(({ label }) => [label, ratio])], apart),
+    ...section(
+      `${link.label}, run in other ways`,
+      ['Job', ...variants.flatMap(({ label }) => [label, ratio]), ...(hasSsh ? ['Target over ssh'] : [])],
+      apart,
+    ),
   ];
 }
 
