@@ -15,7 +15,7 @@ test('--help and --version work with no agent, and the manual has every command'
   const client = testClient();
   expect(await client.ok('--version')).toBe(`${version}\n`);
   const listed = /Commands:\n([^]*?)\n\n/.exec(await client.ok('--help'))![1];
-  const commands = [...listed.matchAll(/^ {2}(\w+)/gm)].map(([, name]) => name).filter((name) => name !== 'help');
+  const commands = [...listed.matchAll(/^ {2}([\w-]+)/gm)].map(([, name]) => name).filter((name) => name !== 'help');
   expect(commands).toEqual(expect.arrayContaining(['add', 'mount', 'unmount', 'sync', 'remove', 'quit', 'serve']));
   for (const command of commands) expect(manual).toMatch(new RegExp(`\`${command}[ \`]`));
   expect(readdirSync(client.folder)).toEqual([]);

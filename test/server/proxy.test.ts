@@ -59,12 +59,12 @@ describe.each([
     const site = makeSite();
     fs.mkdirSync(site.path('part/a/b'), { recursive: true });
     const upstream = await upstreamOf(site);
-    const exporting = (path: string) => ({
-      exportsFile: site.config('exports', `${path} *(no_root_squash)`),
+    const exporting = (file: string, path: string) => ({
+      exportsFile: site.config(file, `${path} *(no_root_squash)`),
       upstream,
     });
-    const administrator = await (await serve(site, { source: exporting(site.folder) })).mount(ROOT);
-    const { mount } = await serve(site, { source: exporting(site.path('part')) });
+    const administrator = await (await serve(site, { source: exporting('whole.exports', site.folder) })).mount(ROOT);
+    const { mount } = await serve(site, { source: exporting('part.exports', site.path('part')) });
     const at = await mount(user(1000), site.path('part'));
     expect(await at.find('a/b/../../../..')).toEqual(at.root);
     const listed = (await at.list({ detailed: true })).find(({ name }) => `${name}` === '..');
