@@ -94,7 +94,12 @@ function parseServers(list: string, scheme: WorkspaceAddress['scheme']): Endpoin
     if (host === undefined) throw invalid('the host and port are garbled (an IPv6 address goes in brackets)');
     return { host: parseHost(host), port: port ? parsePort(port) : defaultPorts[scheme] };
   };
-  const [first = '', ...others] = list.split(',');
+  const [first = '', ...others] = list.split(',').map((one) =>
+    one
+      .split(':')
+      .map((part) => part.trim())
+      .join(':'),
+  );
   if (others.length === 0) return parseOne(first);
   if (scheme === 'ssh') throw invalid('ssh:// takes one host, not a list of replicas');
   return { ...parseOne(first), replicas: others.map(parseOne) };
@@ -109,18 +114,26 @@ function parseUrl(scheme: string, rest: string): WorkspaceAddress {
     ...address,
     path: parsePath(decodeEscapes(path)),
     ...(user !== undefined && { user: parseUser(user, scheme) }),
-    ...(scheme === 'ssh' && /:\d+$/.test(servers) && { portGiven: true }),
+    ...(scheme === 'ssh' && /:\s*\d+\s*$/.test(servers) && { portGiven: true }),
     ...(query !== undefined && { mountPort: parseMountPort(query, scheme) }),
   };
 }
 
+/** Undoes what mail and chat programs do to an address: broken lines, invisible marks, brackets and quotes. */
+function unwrap(text: string): string {
+  const joined = text
+    .replace(/[\u200b\u2060\ufeff]/g, '')
+    .trim()
+    .replace(/[\r\n]+[ \t]*/g, '');
+  return (/^<(.*)>$|^["“](.*)["”]$|^'(.*)'$/s.exec(joined)?.slice(1).join('') ?? joined).trim();
+}
+
 /** Also takes `HOST[,HOST…]:/PATH`, as `mount` names an NFS export, with no escapes. Throws a `UserError`. */
 export function parseWorkspaceUrl(text: string): WorkspaceAddress {
-  // Mail and chat programs break long lines.
-  const joined = text.trim().replace(/[\r\n]+[ \t]*/g, '');
+  const joined = unwrap(text);
   const [, scheme, rest = ''] = /^([a-z][a-z0-9+-]*):\/\/(.*)$/is.exec(joined) ?? [];
   if (scheme !== undefined) return parseUrl(scheme.toLowerCase(), rest);
-  const [, hosts, path = ''] = /^((?:\[[^\]]*\]|[^:/[])+):(\/.*)$/s.exec(joined) ?? [];
+  const [, hosts, path = ''] = /^((?:\[[^\]]*\]|[^:/[])+):\s*(\/.*)$/s.exec(joined) ?? [];
   if (hosts === undefined || isScheme(hosts)) throw invalid('it is neither a URL nor HOST:/PATH');
   return { scheme: 'nfs', ...parseServers(hosts, 'nfs'), path: parsePath(path) };
 }

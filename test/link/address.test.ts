@@ -13,6 +13,8 @@ test.each([
   ['  gridmount://h:1/long/\r\n  path \n', 'gridmount', 'h', 1, '/long/path', {}],
   ['nfs://bücher.example/a', 'nfs', 'xn--bcher-kva.example', 2049, '/a', {}],
   ['nfs://192.0.2.1:3049/a?mountport=635', 'nfs', '192.0.2.1', 3049, '/a', { mountPort: 635 }],
+  ['<gridmount:// h \n: 7 /my data\u200b>', 'gridmount', 'h', 7, '/my data', {}],
+  ['"h: /data"', 'nfs', 'h', 2049, '/data', {}],
   ['ssh://ann@h/work', 'ssh', 'h', 22, '/work', { user: 'ann' }],
   ['files.example:/vol/a%20b?', 'nfs', 'files.example', 2049, '/vol/a%20b?', {}],
   ['[::1]:/vol', 'nfs', '::1', 2049, '/vol', {}],

@@ -5,6 +5,7 @@ import { forceToDisk } from '../../cache/content/disk';
 import { type AttributeChanges, type Attributes, NO_DEVICE, type Timestamp } from '../../fs/attributes';
 import { FsError, systemCode, toFsError } from '../../fs/errors';
 import type { Handle, Identity, Name } from '../../fs/file-system';
+import { refuseNewerNamesake } from '../../server/state-files';
 
 const HANDLE_PREFIX = Buffer.from('finder:');
 const ID_BYTES = 16;
@@ -38,7 +39,9 @@ export class FinderStore {
     private readonly folder: string,
     private readonly owner: Identity,
     private readonly fsid: bigint,
-  ) {}
+  ) {
+    refuseNewerNamesake(folder);
+  }
 
   find(directory: Handle, name: Name): Handle | undefined {
     const path = this.namePath(directory, name);
