@@ -37,7 +37,7 @@ export function Overview({ workspace }: { workspace: WorkspaceStatus }): ReactEl
             {hitRate === undefined ? 'Nothing has been read yet' : 'of reads needed no wait'}
           </p>
         </Figure>
-        <Figure label="Server" value={demo ? 'This computer' : host}>
+        <Figure label="Server" value={demo ? 'This computer' : host.replace(/:\d+$/, '')}>
           <p className="note clipped" title={url}>
             {demo ? 'A sample server' : path}
           </p>

@@ -11,7 +11,9 @@ import { markdownTable, rounded } from './support/table';
 import { verdictOf } from './support/targets';
 
 const OPERATIONS = process.env.QUICK === '1' ? 4000 : 100_000;
-const IDLE_SECONDS = 12;
+const IDLE_SECONDS = 10;
+/** Chromium and V8 tidy up for a while after starting. */
+const SETTLE_SECONDS = 15;
 const SWITCHES = 20;
 const MAX_ANSWER_MS = 100;
 const TICKS_PER_SECOND = 100;
@@ -26,7 +28,6 @@ function processorSeconds(pids: number[]): number {
 
 /** In percent of one core. */
 async function idleCost({ electron }: App, agentPid: number) {
-  await sleep(3000);
   const groups = [await electron.evaluate(({ app }) => app.getAppMetrics().map(({ pid }) => pid)), [agentPid]];
   const before = groups.map(processorSeconds);
   await sleep(IDLE_SECONDS * 1000);
@@ -65,11 +66,13 @@ test('the desktop app, idle and with a long queue', async () => {
     ...(await answerTimes(page)),
     status: JSON.stringify(await client.status()).length,
   });
-  const rows = [await measure('Empty')];
-  const idle = [{ what: 'Shown', cost: await idleCost(app, agentPid) }];
   await window.evaluate((one) => one.hide());
-  idle.push({ what: 'Closed', cost: await idleCost(app, agentPid) });
+  await sleep(SETTLE_SECONDS * 1000);
+  const idle = [{ what: 'Closed', cost: await idleCost(app, agentPid) }];
   await window.evaluate((one) => one.show());
+  await sleep(5000);
+  idle.push({ what: 'Shown', cost: await idleCost(app, agentPid) });
+  const rows = [await measure('Empty')];
 
   await button(page, 'Pause').click();
   await untilState(page, 'bench', 'Uploads paused');

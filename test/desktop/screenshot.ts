@@ -28,27 +28,30 @@ test('docs/screenshot.png', { timeout: 300_000 }, async () => {
   async function add(name: string, directory: string, port: number, ...options: string[]) {
     mkdirSync(directory, { recursive: true });
     const server = await testServer({ directory });
-    const link = await startRelay({ target: server.port, port, roundTripMs: 40, megabitsPerSecond: 80 });
+    const link = await startRelay({ target: server.port, port, roundTripMs: 40, megabitsPerSecond: 24 });
     onTestFinished(() => link.close());
     const folder = join(client.folder, 'Gridmount', name);
     await client.ok('add', name, server.urlVia(port, HOST), '--at', folder, '--key-file', server.keyFile, ...options);
     return { link, folder };
   }
-  const runs = await add('simulations', '/srv/scratch/ada', DEFAULT_PORT, '--cache-size', '2000000000');
+  const runs = await add('simulations', '/srv/scratch/ada', DEFAULT_PORT, '--cache-size', '1000000000');
   await add('thesis', '/srv/home/ada/thesis', DEFAULT_PORT + 1);
   await add('lab archive', '/srv/projects/optics', DEFAULT_PORT + 2);
   for (const name of ['thesis', 'simulations']) await client.ok('mount', name);
-  await client.shell('head -c 150M /dev/urandom > mesh.h5', '/srv/scratch/ada');
+  await client.shell('head -c 36M /dev/urandom > mesh.h5', '/srv/scratch/ada');
   await client.ok('refresh', 'simulations');
   await client.shell(
-    'for n in $(seq 12); do dd if=mesh.h5 of=/dev/null iflag=direct bs=1M status=none; done',
+    'for n in $(seq 8); do dd if=mesh.h5 of=/dev/null iflag=direct bs=1M status=none; done',
     runs.folder,
   );
 
-  const { page } = await launch(['--force-device-scale-factor=2']);
+  const { page } = await launch(['--force-device-scale-factor=1.5']);
   await untilState(page, 'simulations', 'Up to date');
-  await client.shell('for n in $(seq 24); do head -c 20M /dev/urandom > run-$n.h5; done', runs.folder);
-  await page.getByText('run-12.h5').waitFor();
-  await page.getByText('run-12.h5').waitFor({ state: 'detached', timeout: 120_000 });
+  await client.shell(
+    'for n in $(seq 10); do dd if=/dev/urandom of=run-$n.h5 bs=1M count=12 status=none; done',
+    runs.folder,
+  );
+  await page.getByText('run-5.h5').waitFor();
+  await page.getByText('run-5.h5').waitFor({ state: 'detached', timeout: 120_000 });
   expect((await page.screenshot({ path: inProject('docs', 'screenshot.png') })).length).toBeGreaterThan(0);
 });

@@ -44,6 +44,6 @@ test('a name stays text in the menu, on one line of bounded length', () => {
 test('many workspaces fold into submenus that act on the right one', () => {
   const given = commands();
   const menu = trayMenu(showing(...['a', 'b', 'c', 'd'].map((name) => ({ name }))), given);
-  (menu[2].submenu as { click(): void }[])[0].click();
-  expect(given.act.mock.calls).toEqual([['c', 'unmount']]);
+  for (const item of menu[2].submenu as { click(): void }[]) item.click();
+  expect(given.act.mock.calls).toEqual(['unmount', 'open', 'sync', 'refresh'].map((action) => ['c', action]));
 });
