@@ -6,14 +6,8 @@ import { readConfigText, UNKNOWN_CODE_PAGE } from '../access/config-text';
 import { messageOf, systemCode } from '../fs/errors';
 import { UserError } from '../fs/user-error';
 import { hasVersion, publishFile } from '../server/state-files';
+import { describeSyntaxError, withKeywordsOf } from './json-text';
 import { describeIssues } from './messages';
-
-/** JSON.parse counts characters, where it names a place at all. */
-function describeSyntaxError(error: unknown, text: string): string {
-  const [, cause, position] = /^(.*?)(?: in JSON)? at position (\d+)/s.exec(messageOf(error)) ?? [];
-  if (cause === undefined) return messageOf(error).replace(/\s+/g, ' ');
-  return `line ${text.slice(0, Number(position)).split('\n').length}: ${cause}`;
-}
 
 /** Undefined if there is no such file. One that cannot be understood is refused, and left as it is. */
 export async function loadConfigFile<T>(file: string, version: number, schema: z.ZodType<T>): Promise<T | undefined> {
@@ -32,6 +26,7 @@ export async function loadConfigFile<T>(file: string, version: number, schema: z
   } catch (error) {
     throw unusable(describeSyntaxError(error, text));
   }
+  if (!schema.safeParse(stored).success) stored = withKeywordsOf(schema, stored);
   if (!hasVersion(stored, version, file)) throw unusable('it names no version that is known');
   const parsed = schema.safeParse(stored);
   if (!parsed.success) throw unusable(describeIssues(parsed.error));

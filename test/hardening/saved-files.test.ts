@@ -82,12 +82,20 @@ describe('the settings file', () => {
   test.each<[string, (text: string) => string | Buffer, RegExp]>([
     ['a name that code pages read differently', (text) => encoded(text, 'CP1252'), /line 6: this is not UTF-8/],
     ['a missing comma', (text) => text.replace('"año",', '"año"'), /line 7: Expected ','/],
+    ['a word without quotes', (text) => text.replace('"año"', 'lab'), /line 6: "l" is not expected/],
+    ['a setting in two spellings', (text) => text.replace('"demo"', '"Demo": true, "demo"'), /Demo/],
     ['a misspelt setting', (text) => text.replace('"demo"', '"dmeo": 1, "demo"'), /dmeo/],
   ])('with %s is refused, and left as it is', async (_, save, cause) => {
     const content = Buffer.from(save(textOf(workspace('año'))));
     const file = saved(content, 'settings.json');
     await expect(load(file)).rejects.toMatchObject({ kind: 'config', message: expect.stringMatching(cause) });
     expect(readFileSync(file)).toEqual(content);
+  });
+
+  test('may have its keywords in another case', async () => {
+    const one = { ...workspace('FUSE'), key: { source: 'file', path: '/File' } };
+    const shouted = textOf(one).replace(/"(\w+":|fuse"|file")/g, (word) => word.toUpperCase());
+    expect(await load(saved(shouted, 'settings.json'))).toEqual([one]);
   });
 
   test('may hold any character that Gridmount itself can save', async () => {
