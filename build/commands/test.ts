@@ -5,7 +5,7 @@ import { shareNpmCache } from '../setup/npm-cache';
 import { obtainTestElectron } from '../setup/test-electron';
 import { main as installDependencies } from './dependencies';
 
-const LONG_FORM_VARIABLES = ['FAULTS', 'ROUNDS', 'SEED', 'HISTORY'];
+const LONG_FORM_VARIABLES = ['FAULTS', 'ROUNDS', 'SEED', 'HISTORY', 'ON_DISK'];
 
 /** `variables` names what else of the environment the run gets. */
 export function runVitest(vitestArguments: string[], variables: string[] = []): Promise<number> {

@@ -11,6 +11,7 @@ import { newKey } from '../../core/link/keys';
 import { startServerProxy, type ServerProxy, type ServerProxyOptions } from '../../core/server/proxy';
 import { Workbench } from '../contract/workbench';
 import { type Ganesha, startGanesha } from '../support/ganesha';
+import { freePorts } from '../support/namespace';
 import { startRelay, type Relay } from '../support/relay';
 import { makeScratch, removeScratch } from '../support/scratch';
 import { waitFor } from '../support/wait';
@@ -71,6 +72,7 @@ export class Site {
       ({ port: site.port, mountPort: site.mountPort } = site.ganesha);
     } else {
       if (options.kind === 'upstream') site.upstream = await startGanesha({ directory: site.directory });
+      [site.port] = await freePorts(1);
       await site.restart();
     }
     return site;
@@ -92,7 +94,6 @@ export class Site {
       stateDirectory: join(this.folder, 'state'),
       log: silentLog,
     });
-    this.port = this.proxy.port;
   }
 
   path(name: string) {

@@ -1,6 +1,6 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { type AddressInfo, createServer } from 'node:net';
+import { createServer } from 'node:net';
 import { networkInterfaces } from 'node:os';
 
 /** Every guest's network device starts with this. */
@@ -18,12 +18,20 @@ export function ip(...args: string[]): void {
   execFileSync('ip', args, { stdio: 'pipe', timeout: 10_000 });
 }
 
-/** Ports that nothing listens on just now, all different. */
+// Below the ports that the kernel hands out, so that none is taken while a server restarts, and apart for each worker.
+const PORTS_PER_WORKER = 1000;
+const FIRST_PORT = 22_000 + (Number(process.env.VITEST_POOL_ID ?? 0) % 10) * PORTS_PER_WORKER;
+let portsGiven = 0;
+
+/** Ports that nothing listens on, all different. */
 export async function freePorts(count: number): Promise<number[]> {
-  const servers = Array.from({ length: count }, () => createServer().listen(0, '127.0.0.1'));
-  await Promise.all(servers.map((server) => once(server, 'listening')));
-  const ports = servers.map((server) => (server.address() as AddressInfo).port);
-  await Promise.all(servers.map((server) => once(server.close(), 'close')));
+  const ports: number[] = [];
+  while (ports.length < count) {
+    const port = FIRST_PORT + (portsGiven++ % PORTS_PER_WORKER);
+    const probe = createServer().listen(port);
+    const isFree = await once(probe, 'listening').then(Boolean, () => false);
+    if (isFree) await once(probe.close(), 'close').then(() => ports.push(port));
+  }
   return ports;
 }
 
