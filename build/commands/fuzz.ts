@@ -10,5 +10,5 @@ export function main(chosen: string[]): Promise<number> {
   const all = readdirSync(inProject('test'), { recursive: true, encoding: 'utf8' })
     .map((file) => inProject('test', file))
     .filter((file) => file.endsWith('.test.ts') && readFileSync(file, 'utf8').includes("from 'fast-check'"));
-  return runVitest(chosen.length > 0 ? chosen : all, ['FUZZ_SEED']);
+  return runVitest(['--testTimeout=0', ...(chosen.length > 0 ? chosen : all)], ['FUZZ_SEED', 'FUZZ_SECONDS']);
 }

@@ -2,6 +2,7 @@ import { readFileSync, rmSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { FsError } from '../../core/fs/errors';
+import type { Listing } from '../../core/fs/file-system';
 import { isDotName, isPlainName } from '../../core/fs/names';
 import { UserError } from '../../core/fs/user-error';
 import { withoutExtension } from '../../core/link/plain-only';
@@ -11,6 +12,8 @@ import { NFS } from '../../core/nfs/protocol';
 import { MAX_RECORD_BYTES } from '../../core/rpc/records';
 import { XdrReader } from '../../core/rpc/xdr';
 import { testSite } from '../cache/rig';
+import { expectFailure } from '../contract/workbench';
+import { serveMock } from '../nfs/fixtures';
 import { fragment, openConnection, serveSockets, words } from '../rpc/fixtures';
 import { seeded } from '../support/seeded';
 import { edits, type Edits, expectOrderly, mutate } from './mutation';
@@ -83,3 +86,72 @@ test.each([
   };
   await fc.assert(fc.asyncProperty(fc.nat(extended ? 2 : 6), edits, holds), { ...seeded(12), endOnFailure: true });
 });
+
+test.each([
+  ['a server proxy', true],
+  ['a plain server', false],
+])('nor does one from %s while connecting or uploading', async (_, extended) => {
+  const site = await testSite();
+  let runs = 0;
+  const holds = async (after: number, changes: Edits) => {
+    const damage = { after: Infinity, changes };
+    const laptop = await site.laptop({
+      dial: async () => damaging(await site.dialThrough(site.port), damage, extended),
+    });
+    const work = `work ${++runs}`;
+    try {
+      laptop.cache.pauseUploads(true);
+      await laptop.write(work, work);
+      await laptop.reopen(() => (damage.after = after));
+      await expectOrderly(() => laptop.cache.sync(AbortSignal.timeout(5000)), FsError, UserError);
+      damage.after = Infinity;
+      await laptop.reopen();
+      await laptop.sync();
+      expect(Object.values(site.tree())).toContain(work);
+    } finally {
+      await laptop.cache.close();
+    }
+  };
+  await fc.assert(fc.asyncProperty(fc.nat(extended ? 7 : 11), edits, holds), { ...seeded(10), endOnFailure: true });
+});
+
+/** A plain server whose listings of a folder other than the top are the test's. */
+async function listedBy(page: (real: Listing) => Listing) {
+  const site = await testSite();
+  site.put({ 'folder/honest': 'text' });
+  return site.laptop({
+    async dial() {
+      const remote = await site.dialThrough(site.port);
+      const readdir = async (caller, directory, request) => {
+        if (directory.equals(remote.root)) return remote.fs.readdir(caller, directory, request);
+        return page(await remote.fs.readdir(caller, directory, { ...request, cookie: 0n, verifier: undefined }));
+      };
+      const { client } = await serveMock(
+        new Proxy(remote.fs, { get: (fs, name) => (name === 'readdir' ? readdir : fs[name].bind(fs)) }),
+      );
+      return { ...remote, fs: client, channel: withoutExtension(remote.channel) };
+    },
+  });
+}
+
+test('names that no folder can hold are left out, and the dots cannot be redirected', async () => {
+  const laptop = await listedBy((real) => {
+    const file = real.entries.find(({ name }) => !isDotName(name))!;
+    const odd = ['..', '.', '', '/', 'a/b', '../honest', 'a\0b', 'n'.repeat(256)];
+    return { ...real, entries: [file, ...odd.map((name) => ({ ...file, name: Buffer.from(name) }))] };
+  });
+  expect(await laptop.tree()).toEqual({ folder: '/', 'folder/honest': 'text' });
+  expect(await laptop.top.find('folder/..')).toEqual(laptop.top.root);
+});
+
+test.each<[string, (real: Listing) => Listing]>([
+  ['stands still', (real) => ({ ...real, entries: [], eof: false })],
+  ['goes round in a circle', (real) => ({ ...real, eof: false })],
+])(
+  'a listing that %s is an error',
+  async (_, page) => {
+    const laptop = await listedBy(page);
+    await expectFailure((await laptop.top.enter('folder')).names(), 'IO');
+  },
+  20_000,
+);

@@ -1,3 +1,4 @@
+import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import type { Socket } from 'node:net';
 import { Duplex, PassThrough } from 'node:stream';
@@ -5,11 +6,16 @@ import { setImmediate as turn } from 'node:timers/promises';
 import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
 import { forEachConcurrently } from '../../core/fs/concurrency';
 import { silentLog } from '../../core/fs/log';
+import { openSession } from '../../core/link/datagram/connect';
+import { listenForDatagrams } from '../../core/link/datagram/listen';
+import { newKey } from '../../core/link/keys';
 import { NFS } from '../../core/nfs/protocol';
 import { RpcConnection } from '../../core/rpc/connection';
 import { ConnectionTable, MAX_CONNECTIONS } from '../../core/rpc/connection-table';
 import { encodeCall } from '../../core/rpc/message';
 import { RpcServer } from '../../core/rpc/server';
+import { closeSocket } from '../../core/rpc/udp';
+import { listenUdp } from '../../core/rpc/udp-listen';
 import { MiB } from '../cache/rig';
 import { fragment, gate, LOOPBACK } from '../rpc/fixtures';
 import { ownAccount } from '../support/gridmount-account';
@@ -53,6 +59,54 @@ test('connections past the limit for an address, or for the server, are closed a
   await bystander.call(PING);
   bystander.close();
   await waitFor('room for one more', () => ping(LOOPBACK));
+});
+
+async function udpSocketTo(port: number) {
+  const socket = createSocket('udp4');
+  onTestFinished(() => closeSocket(socket));
+  socket.connect(port, LOOPBACK);
+  await once(socket, 'connect');
+  return socket;
+}
+
+test('sealed UDP sessions count as connections', async () => {
+  const usual = { ...MAX_CONNECTIONS };
+  onTestFinished(() => void Object.assign(MAX_CONNECTIONS, usual));
+  MAX_CONNECTIONS.perAddress = 2;
+  const [key, server] = [newKey(), new RpcServer([{ ...NFS, procedures: {} }], silentLog)];
+  const listener = await listenForDatagrams({
+    host: LOOPBACK,
+    port: 0,
+    server,
+    admit: { keys: () => [key] },
+    log: silentLog,
+  });
+  onTestFinished(() => listener.close());
+  const open = async () => {
+    const session = await openSession(await udpSocketTo(listener.port), key, { host: LOOPBACK, port: listener.port });
+    await session.call(PING);
+    return session;
+  };
+  const [first, second] = [await open(), await open()];
+  await expect(open()).rejects.toMatchObject({ reason: 'system' });
+  await second.call(PING);
+  first.close();
+  await waitFor('room for one more', open);
+});
+
+test('datagrams past the calls that one sender may have in flight are dropped, and others are answered', async () => {
+  let running = 0;
+  const procedures = { 1: { run: () => (running++, gate().opened) } };
+  const server = new RpcServer([{ ...NFS, procedures }], silentLog);
+  const listener = await listenUdp({ host: LOOPBACK, port: 0, server, log: silentLog });
+  onTestFinished(() => listener.close());
+  const [eager, other] = [await udpSocketTo(listener.port), await udpSocketTo(listener.port)];
+  for (let xid = 0; xid < 300; xid++) {
+    eager.send(encodeCall(xid, { ...NFS, procedure: 1 }).toBuffer());
+    other.send(encodeCall(xid, PING).toBuffer());
+    await once(other, 'message');
+  }
+  expect(running).toBe(256);
 });
 
 test('a connection that never speaks is closed, and one that has may rest', () => {

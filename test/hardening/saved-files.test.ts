@@ -122,6 +122,9 @@ test('an address or an invitation is understood wherever a line break falls', ()
   const url = 'gridmount://login.example.org:20491/scratch/my%20work';
   const invitation = { url, key: newKey() };
   const line = formatInvitation(invitation);
+  expect(parseWorkspaceUrl(' <gridmount:// login.example.org :20491 /scratch/my work> ')).toEqual(
+    parseWorkspaceUrl(url),
+  );
   const broken = (text: string, at: number, gap: string) => ` \n${text.slice(0, at)}${gap}${text.slice(at)}\t\r\n`;
   for (let at = 0; at < line.length; at++) {
     for (const gap of [' ', ' \r\n  ', '\n> ']) expect(parseInvitation(broken(line, at, gap))).toEqual(invitation);

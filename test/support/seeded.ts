@@ -3,7 +3,7 @@
  * a new seed, or from FUZZ_SEED to repeat a failure.
  */
 export function seeded(numRuns = 200) {
-  const { FUZZ_SEED } = process.env;
+  const { FUZZ_SEED, FUZZ_SECONDS = '10' } = process.env;
   if (FUZZ_SEED === undefined) return { seed: 1813, numRuns };
-  return { seed: Number(FUZZ_SEED), numRuns: numRuns * 200, interruptAfterTimeLimit: 20_000 };
+  return { seed: Number(FUZZ_SEED), numRuns: numRuns * 200, interruptAfterTimeLimit: Number(FUZZ_SECONDS) * 1000 };
 }
