@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { fromByteString, toByteString } from '../fs/byte-string';
 import { messageOf } from '../fs/errors';
 import type { Log } from '../fs/log';

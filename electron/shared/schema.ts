@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { failureSchema, methods, tuning, type Failure } from '../../core/agent/schema';
 import type { AppState } from './state';
 

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { configError } from '../../access/config-text';
 import type { KeyTerms } from '../../access/policy';
 import { deriveFromKey, keyId } from '../../link/keys';
