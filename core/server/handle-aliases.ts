@@ -7,6 +7,7 @@ import type { Handle } from '../fs/file-system';
 import type { Log } from '../fs/log';
 import { Recent } from '../fs/recent';
 import { ALIAS_BYTES, type Aliases } from '../nfs/v2/handles';
+import { refuseNewerNamesake } from './state-files';
 
 /** Its name carries the version of its format: each handle follows a byte that gives its length. */
 const FILE = 'handle-aliases-v1';
@@ -38,6 +39,7 @@ export class HandleAliases implements Aliases {
 
   static async open(folder: string, log: Log): Promise<HandleAliases> {
     const path = join(folder, FILE);
+    refuseNewerNamesake(path);
     const aliases = new HandleAliases(path, openSync(path, 'a', 0o600), log);
     aliases.load();
     return aliases;
