@@ -1,7 +1,7 @@
 // Many clients on one server proxy, and other people's load generators on a FUSE mount.
 import { expect, onTestFinished, test } from 'vitest';
 import { MiB } from '../cache/rig';
-import { openDescriptors, saveAndCheck, stopReading, visit } from '../hardening/crowd';
+import { gather, openDescriptors, saveAndCheck, stopReading } from '../hardening/crowd';
 import { testClient, testServer } from '../support/gridmount';
 import { LEVEL_HEADER, levelsOf } from './support/levels';
 import { markdownTable, rounded } from './support/table';
@@ -21,7 +21,7 @@ test(`${CLIENTS} clients, and one that stops reading`, async () => {
     // Everyone is new in each round, so that what a connection leaves behind adds up.
     const stuck = await stopReading(server);
     onTestFinished(() => void stuck.destroy());
-    const visitors = await Promise.all(Array.from({ length: CLIENTS }, () => visit(server)));
+    const visitors = await gather(server, CLIENTS);
     const began = now();
     const saves = await Promise.all(
       visitors.map(async (visitor, index) => {

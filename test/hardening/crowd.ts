@@ -3,7 +3,8 @@ import { once } from 'node:events';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
-import { expect } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
+import { forEachConcurrently } from '../../core/fs/concurrency';
 import { parseWorkspaceUrl } from '../../core/link/address';
 import { dial } from '../../core/link/dial';
 import { ExtensionClient } from '../../core/link/extension/client';
@@ -31,6 +32,14 @@ export async function visit(server: Server) {
 }
 
 export type Visitor = Awaited<ReturnType<typeof visit>>;
+
+/** They come a few at a time, since a handshake has a time limit and a busy machine would miss it. */
+export async function gather(server: Server, count: number) {
+  const crowd: Visitor[] = [];
+  onTestFinished(() => crowd.forEach(({ remote }) => remote.close()));
+  await forEachConcurrently(Array(count).keys(), 4, async () => void crowd.push(await visit(server)));
+  return crowd;
+}
 
 /** `from` is one of this machine's loopback addresses. */
 export async function socketTo(port: number, from = LOOPBACK) {

@@ -17,7 +17,7 @@ import { MiB, owner } from '../cache/rig';
 import { expectFailure } from '../contract/workbench';
 import { words } from '../rpc/fixtures';
 import { type Server, startServer } from '../support/gridmount';
-import { linkTo, openDescriptors, saveAndCheck, socketTo, stopReading, visit, type Visitor } from './crowd';
+import { gather, linkTo, openDescriptors, saveAndCheck, socketTo, stopReading, visit, type Visitor } from './crowd';
 
 const { EXTENSION_PROGRAM: program, EXTENSION_VERSION: version, Procedure } = extension;
 
@@ -42,11 +42,7 @@ function untilTestEnds<T extends Duplex>(stream: T) {
   return stream;
 }
 
-async function visitor() {
-  const made = await visit(server);
-  onTestFinished(() => made.remote.close());
-  return made;
-}
+const visitor = async () => (await gather(server, 1))[0];
 
 const times = <T>(count: number, make: (index: number) => T) =>
   Array.from({ length: count }, (_, index) => make(index));
@@ -133,7 +129,7 @@ test('calls beyond those allowed in flight wait their turn', async () => {
 test('a hundred clients are served beside one that stops reading, and leave no descriptor behind', async () => {
   const before = openDescriptors(server.pid());
   untilTestEnds(await stopReading(server));
-  const crowd = await Promise.all(times(100, visitor));
+  const crowd = await gather(server, 100);
   await Promise.all(crowd.map((client, index) => saveAndCheck(server, client, `crowd-${index}`, 1 + index * 1000)));
   for (const { remote } of crowd) remote.close();
   await expect.poll(() => openDescriptors(server.pid())).toBeLessThan(before + 5);
