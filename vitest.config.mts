@@ -1,12 +1,16 @@
 import { defineConfig, type ViteUserConfig } from 'vitest/config';
 import { BaseSequencer, type TestSpecification } from 'vitest/node';
 
-const SLOWEST = /test\/(posix|faults|package|desktop|ssh|mounting|build)\/|readme|refusals/;
+const SLOWEST = [
+  /via-nfs|workspaces/,
+  /test\/(posix|faults|package|desktop|ssh|mounting|build)\/|readme|refusals/,
+  /./,
+];
 
 /** So that the run does not end with one worker on a long file. */
 class SlowestFirst extends BaseSequencer {
   override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
-    const rank = ({ moduleId }: TestSpecification): number => Number(!SLOWEST.test(moduleId));
+    const rank = ({ moduleId }: TestSpecification): number => SLOWEST.findIndex((pattern) => pattern.test(moduleId));
     return (await super.sort(files)).sort((one, other) => rank(one) - rank(other));
   }
 }

@@ -13,6 +13,22 @@ export const scenarios = readdirSync(join(import.meta.dirname, 'scenarios')).map
   script: read('prelude.sh') + read('scenarios', file),
 }));
 
+const MAIN = [
+  'tar',
+  'git',
+  'rsync',
+  'sqlite',
+  'hard-links',
+  'symbolic-links',
+  'modes',
+  'times',
+  'large-offset',
+  'names',
+];
+
+/** For a slow set-up that differs in one part from another which gets them all. */
+export const mainScenarios = scenarios.filter(({ name }) => MAIN.includes(name));
+
 const SCENARIO_TIMEOUT_MS = 180_000;
 
 /** Adds a test for each scenario, which runs in a folder of its own under the place's. */

@@ -6,7 +6,7 @@ import { PROJECT } from '../support/gridmount-account';
 import { shell } from '../support/gridmount-shell';
 import { HOST_ADDRESS, startGuest } from '../support/guest';
 import { guestShell, serveGanesha, Teardown } from './setups';
-import { manifest, type Shell, testScenarios } from './suite';
+import { mainScenarios, manifest, scenarios, type Shell, testScenarios } from './suite';
 
 const MOUNT_POINT = '/mnt/work';
 const SLOW = { timeout: 180_000 };
@@ -91,7 +91,7 @@ for (const [title, serve, moreTests] of setups) {
     }, SLOW.timeout);
     afterAll(() => teardown.run());
 
-    testScenarios(() => ({ shell: setup.sh, folder: MOUNT_POINT }));
+    testScenarios(() => ({ shell: setup.sh, folder: MOUNT_POINT }), moreTests ? scenarios : mainScenarios);
     moreTests?.(() => setup);
 
     test("after quit the server's copy is identical", SLOW, async () => {

@@ -4,7 +4,7 @@ import { shell } from '../support/gridmount-shell';
 import { startGanesha } from '../support/ganesha';
 import { startKernelNfsd } from '../support/guest-nfsd';
 import { guestShell, serveGanesha, serveUpstream, Teardown } from './setups';
-import { manifest, scenarios, type Shell, testScenarios } from './suite';
+import { mainScenarios, manifest, scenarios, type Shell, testScenarios } from './suite';
 
 interface Setup {
   client: Client;
@@ -30,8 +30,12 @@ const smoke = scenarios.filter(({ name }) => ['tar', 'git', 'names', 'rename'].i
 const setups: [string, (teardown: Teardown) => Promise<Setup>, typeof scenarios?][] = [
   ['as root', (teardown) => overDirectory(teardown, false)],
   ['as an ordinary user', (teardown) => overDirectory(teardown, true)],
-  ['in write-through mode', (teardown) => overDirectory(teardown, true, '--write-through')],
-  ['straight against Ganesha', async (teardown) => overServer(teardown, teardown.stopping(await startGanesha()))],
+  ['in write-through mode', (teardown) => overDirectory(teardown, true, '--write-through'), mainScenarios],
+  [
+    'straight against Ganesha',
+    async (teardown) => overServer(teardown, teardown.stopping(await startGanesha())),
+    mainScenarios,
+  ],
   ['with Ganesha behind the server proxy', async (teardown) => overServer(teardown, await serveGanesha(teardown))],
   [
     "with the kernel's nfsd behind the server proxy",
