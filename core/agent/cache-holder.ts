@@ -3,7 +3,9 @@ import { mkdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { CacheStatus, WorkspaceCache } from '../cache/api';
 import { openWorkspaceCache } from '../cache/open';
+import { foldersSetAside } from '../cache/store/damage';
 import type { Log } from '../fs/log';
+import { UserError } from '../fs/user-error';
 import { ActivityLog } from './activity';
 import { localIdentity } from './identity';
 import { parseIdMapText, withMappedIds } from './mapped-ids';
@@ -102,6 +104,13 @@ export class CacheHolder {
     this.lastStatus = { ...cache.status(), link: 'offline', linkError: undefined };
     this.opened = undefined;
     await cache.close().finally(() => link.close());
+  }
+
+  requireNothingSetAside(): void {
+    const [folder] = foldersSetAside(this.stateDirectory);
+    if (!folder) return;
+    const found = `"${this.settings.name}" has unsent bytes that were set aside after damage, in ${folder}`;
+    throw new UserError('unsent', `${found}. Move that folder elsewhere to keep them.`);
   }
 
   /** Unsent work goes too. */

@@ -132,6 +132,7 @@ export class Workspace {
     if (discardUnsent) this.cutShort();
     return this.command(gone, async (signal) => {
       await (discardUnsent ? this.folder.unmount(false) : this.depart({}, signal));
+      if (!discardUnsent) this.cache.requireNothingSetAside();
       await forget();
       this.retire();
       await this.cache.erase();

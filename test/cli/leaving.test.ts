@@ -97,6 +97,19 @@ test('remove --discard-unsent throws the work away, with the cache', async () =>
   }
 });
 
+test('remove leaves unsent bytes that were set aside after damage, unless told to discard them', async () => {
+  const { client, relay, sh } = await mountThroughRelay();
+  relay.cut();
+  await sh('echo precious >file');
+  await client.ok('quit', '--keep-unsent');
+  await client.shell('rm state/workspaces/*/workspace.db', client.home);
+  relay.restore();
+  expect(await client.run('remove', 'work')).toMatchObject({ code: 10, stderr: expect.stringContaining('/damaged-') });
+  expect(await client.shell('cat state/workspaces/*/damaged-*/unsent/*', client.home)).toBe('precious\n');
+  await client.ok('remove', 'work', '--discard-unsent');
+  expect(readdirSync(join(client.home, 'state/workspaces'))).toEqual([]);
+});
+
 test('a busy folder is reported with its program, and --force detaches it', async () => {
   const { client, folder, onServer } = await mountThroughRelay();
   const holder = start(bashIn(folder, 'exec 3>file; echo written >&3; cd /; echo open; exec sleep 60'));

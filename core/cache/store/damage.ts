@@ -6,6 +6,7 @@ import { DATABASE_FILE, openStore, SPOOL_FOLDER, type Store, type StoreOptions }
 
 /** Left by a run that met a damaged page, so that the next one checks the whole database. */
 const SUSPECT_FILE = 'suspect';
+const ASIDE_PREFIX = 'damaged-';
 
 function holdsUnsentBytes(stateDirectory: string): boolean {
   const spool = join(stateDirectory, SPOOL_FOLDER);
@@ -13,12 +14,19 @@ function holdsUnsentBytes(stateDirectory: string): boolean {
 }
 
 function setAside(stateDirectory: string): string {
-  const aside = join(stateDirectory, `damaged-${new Date().toISOString().replaceAll(':', '.')}`);
+  const aside = join(stateDirectory, `${ASIDE_PREFIX}${new Date().toISOString().replaceAll(':', '.')}`);
   mkdirSync(aside, { mode: 0o700 });
   for (const name of [SPOOL_FOLDER, `${DATABASE_FILE}-wal`, DATABASE_FILE]) {
     if (existsSync(join(stateDirectory, name))) renameSync(join(stateDirectory, name), join(aside, name));
   }
   return aside;
+}
+
+/** The folders that hold unsent bytes whose records were damaged. */
+export function foldersSetAside(stateDirectory: string): string[] {
+  const names = existsSync(stateDirectory) ? readdirSync(stateDirectory) : [];
+  const folders = names.filter((name) => name.startsWith(ASIDE_PREFIX)).map((name) => join(stateDirectory, name));
+  return folders.filter(holdsUnsentBytes);
 }
 
 function passesCheck({ database }: Store): boolean {
