@@ -132,8 +132,8 @@ function cacheFlagsOf(given: Given): CacheFlags | undefined {
 }
 
 /** Throws a `CommanderError` once it has printed the help or a complaint, or else a `UserError`. */
-export function parseFlags(usage: Usage): Flags {
-  const given = commandOf(usage).parse().opts<Given>();
+export function parseFlags(usage: Usage, words: string[] = process.argv.slice(2)): Flags {
+  const given = commandOf(usage).parse(words, { from: 'user' }).opts<Given>();
   return {
     exportsFile: given.exports,
     port: given.port,
