@@ -34,6 +34,7 @@ export class FilePrefetch {
   private readonly unread = new Recent<NodeId, number>(20_000);
   private run = { file: 0, at: -Infinity, credit: 0, ahead: 0 };
   private upcoming?: Iterator<CachedNode | undefined>;
+  private listingsKnown = 0;
   private bytesInFlight = 0;
 
   constructor(
@@ -59,7 +60,9 @@ export class FilePrefetch {
         }
       : { file: node.id, at: now, credit: 0, ahead: 0 };
     this.run.credit = Math.min(this.run.credit, MOST_BYTES_AHEAD);
-    if (missed) this.upcoming = this.around(node.id);
+    const { prefetches } = this.parts.walks;
+    if (missed || prefetches !== this.listingsKnown) this.upcoming = this.around(node.id);
+    this.listingsKnown = prefetches;
     this.pump();
   }
 

@@ -89,13 +89,15 @@ export class Fetcher {
     return Promise.race([rival.finally(() => this.arrivals.delete(id)), arrival.next().then(() => true)]);
   }
 
-  trees(client: ExtensionClient, directories: CachedNode[], maxEntries: number): Promise<void> {
+  /** Returns how many listings came. */
+  trees(client: ExtensionClient, directories: CachedNode[], maxEntries: number): Promise<number> {
     return this.trust.ask(async (ticket) => {
       const listings = await client.trees(
         directories.flatMap((node) => remoteHandle(node) ?? []),
         maxEntries,
       );
       await inSlices(this.store.database, this.storeListings(listings, ticket));
+      return listings.length;
     });
   }
 

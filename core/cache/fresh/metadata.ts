@@ -49,6 +49,12 @@ export class Metadata {
     if (this.store.tree.get(id).listed === undefined) throw new FsError('STALE');
   }
 
+  /** The same, for a program that starts to read the directory. */
+  async listForWalk(directory: CachedNode, signal: Signal): Promise<void> {
+    await this.list(directory, signal);
+    if (this.uplink.connection) this.prefetch.reached(this.uplink.connection, directory);
+  }
+
   async listUnlessLarge({ id, large }: CachedNode): Promise<void> {
     if (large) return;
     await unless(this.uplink.prefer(undefined, (connection) => this.fetcher.listing(connection, id, true)));

@@ -11,18 +11,26 @@ import type { Fetcher } from './fetcher';
 import type { Trust } from './trust';
 import type { Walks } from './walks';
 
-/** One `ls` costs this many names. A walk that keeps missing gets more each time. */
+/** One `ls` costs this many names. A walk that goes on gets more each time. */
 const FIRST_ENTRIES = 1000;
 const GROWTH = 3;
 const MOST_RUNNING = 2;
 const SAME_WALK_MS = 2000;
 const MOST_NAMES_SEARCHED = 5000;
 const PLAIN_LISTINGS = 32;
+/** The next prefetch starts once a program has listed this share of what the last one brought, and at least so many. */
+const NEXT_AFTER = { share: 1 / 8, listings: 4 };
+
+interface Walk {
+  entries: number;
+  at: number;
+  listingsUntilNext: number;
+}
 
 /** Lists ahead of a program that walks a tree. A program waits for that only where it is about to bring the answer. */
 export class TreePrefetch {
   private readonly lastMissIn = new Recent<NodeId, { child: NodeId; at: number }>(256);
-  private walk = { entries: 0, at: -Infinity };
+  private walk: Walk = { entries: 0, at: -Infinity, listingsUntilNext: Infinity };
   /** Each prefetch under way, with the directories that it starts from. */
   private readonly running = new Map<Promise<void>, Set<NodeId>>();
 
@@ -39,16 +47,17 @@ export class TreePrefetch {
     this.lastMissIn.set(parent, { child: directory.id, at: now });
     const afterSibling = previous !== undefined && previous.child !== directory.id && now - previous.at < SAME_WALK_MS;
     if (this.running.size >= MOST_RUNNING || (by === 'lookup' && !afterSibling)) return;
-    const continues = now - this.walk.at < SAME_WALK_MS;
-    const entries = continues ? Math.min(this.walk.entries * GROWTH, MAX_TREE_ENTRIES) : FIRST_ENTRIES;
-    const tops = [directory, ...this.frontier(connection, directory.id, afterSibling)];
-    const done: Promise<void> = this.fetch(connection, tops, entries)
-      .catch(() => undefined)
-      .finally(() => {
-        this.walk = { entries, at: performance.now() };
-        this.running.delete(done);
-      });
-    this.running.set(done, new Set(tops.map(({ id }) => id)));
+    this.start(connection, [directory, ...this.frontier(connection, directory.id, afterSibling)]);
+  }
+
+  /** A program lists a directory that was there already. If a prefetch brought it, the next one may be due. */
+  reached(connection: Connection, directory: CachedNode): void {
+    if (!this.isWalking()) return;
+    this.walk.at = performance.now();
+    if (--this.walk.listingsUntilNext > 0 || this.running.size > 0) return;
+    this.walk.listingsUntilNext = Infinity;
+    const tops = this.frontier(connection, directory.id, false);
+    if (tops.length > 0) this.start(connection, tops);
   }
 
   /** The prefetch under way, if it reaches towards this directory. */
@@ -58,39 +67,72 @@ export class TreePrefetch {
     return [...this.running].find(([, tops]) => path.some((id) => tops.has(id)))?.[0];
   }
 
-  private async fetch(connection: Connection, directories: CachedNode[], entries: number): Promise<void> {
+  private isWalking(): boolean {
+    return performance.now() - this.walk.at < SAME_WALK_MS;
+  }
+
+  private start(connection: Connection, tops: CachedNode[]): void {
+    const entries = this.isWalking() ? Math.min(this.walk.entries * GROWTH, MAX_TREE_ENTRIES) : FIRST_ENTRIES;
+    const done: Promise<void> = this.fetch(connection, tops, entries)
+      .catch(() => 0)
+      .then((brought) => {
+        const listingsUntilNext = Math.max(NEXT_AFTER.listings, brought * NEXT_AFTER.share);
+        this.walk = { entries, at: performance.now(), listingsUntilNext };
+        this.running.delete(done);
+        this.parts.walks.prefetches++;
+      });
+    this.running.set(done, new Set(tops.map(({ id }) => id)));
+  }
+
+  /** Returns about how many directories it listed. */
+  private async fetch(connection: Connection, directories: CachedNode[], entries: number): Promise<number> {
     const { fetcher } = this.parts;
     if (connection.proxy) return fetcher.trees(connection.proxy.client, directories, entries);
     // A plain server cannot look deeper by itself, so this goes a level at a time.
-    const [first] = directories;
+    const [first, ...others] = directories;
     if (first && (await fetcher.listing(connection, first.id, true)))
-      directories.push(...this.unlisted(connection, first.id));
-    await forEachConcurrently(directories.slice(1, PLAIN_LISTINGS), PLAIN_LISTINGS, async ({ id }) => {
+      others.push(...this.childrenOf(first.id).filter((child) => this.isWanted(connection, child)));
+    const chosen = others.slice(0, PLAIN_LISTINGS - 1);
+    await forEachConcurrently(chosen, PLAIN_LISTINGS, async ({ id }) => {
       await fetcher.listing(connection, id, true);
     });
+    return chosen.length + 1;
   }
 
-  /** The directories that the walk will come to after this one. */
+  /** The unlisted directories that the walk will come to after this one. */
   private frontier(connection: Connection, from: NodeId, withSiblings: boolean): CachedNode[] {
     const found: CachedNode[] = [];
+    let searched = 0;
+    const search = (parent: NodeId, descend: boolean): void => {
+      if (searched > MOST_NAMES_SEARCHED) return;
+      const children = this.childrenOf(parent);
+      searched += children.length;
+      for (const child of children.filter(({ type, id }) => type === 'directory' && id !== from)) {
+        if (this.isWanted(connection, child)) found.push(child);
+        else if (descend && !child.large && !this.parts.walks.wasListed(child.id)) search(child.id, true);
+      }
+    };
+    const deep = this.isWalking();
+    if (deep && this.parts.walks.wasListed(from)) search(from, true);
     for (const ancestor of this.parts.walks.above(from, withSiblings)) {
-      found.push(...this.unlisted(connection, ancestor).filter(({ id }) => id !== from));
-      if (found.length >= MAX_BULK_ITEMS) break;
+      search(ancestor, deep && this.parts.walks.wasListed(ancestor));
     }
     return found.slice(0, MAX_BULK_ITEMS - 1);
   }
 
-  private unlisted({ server }: Connection, parent: NodeId): CachedNode[] {
+  private childrenOf(parent: NodeId): CachedNode[] {
     const { tree } = this.store;
-    const children = tree.children(parent, 0, MOST_NAMES_SEARCHED).map(({ node }) => tree.get(node));
-    return children.filter(
-      (child) =>
-        child.type === 'directory' &&
-        child.handle &&
-        !child.large &&
-        child.listed !== this.parts.trust.period &&
-        ![...this.running.values()].some((tops) => tops.has(child.id)) &&
-        accessByMode(server.standing, child) & Access.read,
+    return tree.children(parent, 0, MOST_NAMES_SEARCHED).map(({ node }) => tree.get(node));
+  }
+
+  private isWanted({ server }: Connection, node: CachedNode): boolean {
+    return (
+      node.type === 'directory' &&
+      node.handle !== undefined &&
+      !node.large &&
+      node.listed !== this.parts.trust.period &&
+      ![...this.running.values()].some((tops) => tops.has(node.id)) &&
+      (accessByMode(server.standing, node) & Access.read) !== 0
     );
   }
 }

@@ -6,6 +6,8 @@ const LISTING_MEMORY_MS = 60_000;
 
 /** Remembers which directories programs have listed, which is how far a walk through the tree is likely to go. */
 export class Walks {
+  /** Counts the prefetches of listings, each of which puts more files in a walk's way. */
+  prefetches = 0;
   private readonly listedAt = new Recent<NodeId, number>(4096);
 
   constructor(private readonly tree: Tree) {}

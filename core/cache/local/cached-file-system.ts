@@ -181,8 +181,10 @@ export function cachedFileSystem({ durability, tree }: Store, parts: CachedFileS
       const directory = await resolve(caller, handle);
       if (directory.type !== 'directory') throw new FsError('NOTDIR');
       await permissions.require(directory, Access.read, caller.signal);
-      if (request.cookie === 0n) parts.walks.noteListing(directory.id);
-      if (request.cookie === 0n || directory.listed === undefined) await metadata.list(directory, caller.signal);
+      if (request.cookie === 0n) {
+        parts.walks.noteListing(directory.id);
+        await metadata.listForWalk(directory, caller.signal);
+      } else if (directory.listed === undefined) await metadata.list(directory, caller.signal);
       return listCached(tree, tree.get(directory.id), request);
     },
     async fsstat(_caller, file) {

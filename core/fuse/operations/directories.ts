@@ -35,12 +35,15 @@ async function list(volume: Volume, { caller, inode, handle, body }: Request, de
   if (listing.entries.length === 0 && !listing.eof) throw new FsError('IO', 'a listing stopped before its end');
   directory.listingVerifier = listing.verifier;
 
-  const reply = blank(room);
+  const sizeOf = ({ name }: ListedEntry): number =>
+    direntAt + DIRENT_SIZE + Math.ceil(name.length / NAME_ALIGNMENT) * NAME_ALIGNMENT;
+  const needed = listing.entries.reduce((sum, entry) => sum + sizeOf(entry), 0);
+  const reply = blank(Math.min(room, needed));
   const introduces = detailed && !volume.pruner.isOverrun;
   let at = 0;
   for (const entry of listing.entries) {
     const { name, handle, attributes } = entry;
-    const size = direntAt + DIRENT_SIZE + Math.ceil(name.length / NAME_ALIGNMENT) * NAME_ALIGNMENT;
+    const size = sizeOf(entry);
     if (at + size > room) break;
     if (introduces && handle && attributes && !isDotName(name))
       volume.introduce(inode, name, { handle, attributes }, reply, at);
