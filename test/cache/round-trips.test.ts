@@ -92,6 +92,16 @@ describe('a cold tree of 425 files in 85 folders', () => {
     expect(requests).toBeLessThan(35);
   });
 
+  test('is read by name, as git does, in a few dozen', async () => {
+    const site = await testSite();
+    site.put(tree);
+    const laptop = await site.laptop(FAR);
+    const { requests } = await cost(laptop, async () => {
+      for (const path of Object.keys(tree).sort()) await laptop.read(path);
+    });
+    expect(requests).toBeLessThan(60);
+  });
+
   test('is written in a few, compressed, and none of it comes back as a change', async () => {
     const site = await testSite();
     const laptop = await offlineWith(site, {}, { roundTripMs: 40, pollSeconds: 0.3 });
@@ -105,6 +115,14 @@ describe('a cold tree of 425 files in 85 folders', () => {
     expect(requests).toBeLessThan(10);
     expect(sent).toBeLessThan(treeBytes / 4);
   });
+});
+
+test('a deep tree that is larger than one prefetch is listed in a few requests', async () => {
+  const site = await testSite();
+  site.put(Object.fromEntries(Object.keys(sourceTree('src', 2, 8)).map((path) => [path, ''])));
+  const laptop = await site.laptop(FAR);
+  const { requests } = await cost(laptop, async () => expect(await find(laptop.top)).toBe(511 * 5));
+  expect(requests).toBeLessThan(25);
 });
 
 test('opening one file fetches the folders on its path and nothing else', async () => {

@@ -20,6 +20,8 @@ const BATCH = { bytes: 256 * 1024, blocks: 48 };
 /** A program's own request queues behind no more than this. */
 const MOST_BYTES_IN_FLIGHT = 2 * 1024 * 1024;
 const SAME_RUN_MS = 3000;
+/** A run this long is a walk even if it lists nothing, as when git goes by its index. */
+const FILES_OF_A_WALK = 16;
 const MOST_NAMES_SEARCHED = 1000;
 
 interface Wanted {
@@ -32,7 +34,7 @@ interface Wanted {
 export class FilePrefetch {
   /** Fetched and not read yet, with their sizes. */
   private readonly unread = new Recent<NodeId, number>(20_000);
-  private run = { file: 0, at: -Infinity, credit: 0, ahead: 0 };
+  private run = { file: 0, files: 0, at: -Infinity, credit: 0, ahead: 0 };
   private upcoming?: Iterator<CachedNode | undefined>;
   private listingsKnown = 0;
   private bytesInFlight = 0;
@@ -54,14 +56,17 @@ export class FilePrefetch {
     this.run = continues
       ? {
           file: node.id,
+          files: this.run.files + 1,
           at: now,
           credit: this.run.credit + earned,
           ahead: Math.max(0, this.run.ahead - (foreseen ?? earned)),
         }
-      : { file: node.id, at: now, credit: 0, ahead: 0 };
+      : { file: node.id, files: 1, at: now, credit: 0, ahead: 0 };
     this.run.credit = Math.min(this.run.credit, MOST_BYTES_AHEAD);
     const { prefetches } = this.parts.walks;
-    if (missed || prefetches !== this.listingsKnown) this.upcoming = this.around(node.id);
+    if (missed || prefetches !== this.listingsKnown || this.run.files === FILES_OF_A_WALK) {
+      this.upcoming = this.around(node.id, this.run.files >= FILES_OF_A_WALK);
+    }
     this.listingsKnown = prefetches;
     this.pump();
   }
@@ -129,13 +134,15 @@ export class FilePrefetch {
     );
   }
 
-  /** What a walk would come to after this file: the rest of its directory, and then of those that were listed above. */
-  private *around(file: NodeId): Generator<CachedNode | undefined> {
+  /** What a walk would come to after this file: the rest of its directory, and then of those above. */
+  private *around(file: NodeId, pastUnlisted: boolean): Generator<CachedNode | undefined> {
     const { tree } = this.store;
+    const { walks } = this.parts;
     let below = file;
-    for (const directory of this.parts.walks.above(file, true)) {
+    for (const { directory } of tree.ancestry(file)) {
+      const descend = pastUnlisted || walks.wasListed(directory);
+      if (!descend && below !== file) return;
       const cookie = tree.cookieOf(directory, below);
-      const descend = this.parts.walks.wasListed(directory);
       yield* this.under(directory, cookie, Infinity, descend, 0);
       // A shell's glob goes in another order than the listing.
       if (below === file) yield* this.under(directory, 0, cookie, false, 0);

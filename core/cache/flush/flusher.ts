@@ -13,6 +13,8 @@ const DELAY_MS = 250;
 /** Unless this much has been written, which is worth starting on. */
 const BULK_BYTES = 32 * 1024 * 1024;
 const TICK_MS = 100;
+/** While a program makes changes this fast they wait longer: sending would slow it, and many of its files are brief. */
+const BURST = { entriesPerTick: 20, delayMs: 5000 };
 const LANE_WIDTHS: Record<Lane, number> = { batch: 4, large: 2 };
 const FAILURE_PAUSE_MS = { first: 100, longest: 10_000 };
 const FAILURES_TO_STALL = 6;
@@ -26,6 +28,8 @@ export class Flusher {
   private readonly planner: Planner;
   private readonly inFlight = new Map<number, JournalEntry>();
   private readonly jobs = new Map<Promise<void>, Lane>();
+  /** The entries not yet due that programs have added, altered or cancelled since the last tick. */
+  private readonly stirred = new Set<number>();
   private dueUpTo = 0;
   private spooledAtHurry = 0;
   private failures = 0;
@@ -44,6 +48,7 @@ export class Flusher {
     this.planner = new Planner(store);
     store.journal.onChange = (id) => {
       this.planner.entryChanged(id);
+      if (id > this.dueUpTo) this.stirred.add(id);
       this.startTicking();
       if (!this.paused && store.spool.appended - this.spooledAtHurry > BULK_BYTES) this.hurry();
     };
@@ -96,8 +101,10 @@ export class Flusher {
     this.tick ??= setTimeout(() => {
       const { journal } = this.store;
       this.tick = undefined;
+      const inBurst = this.stirred.size >= BURST.entriesPerTick;
+      this.stirred.clear();
       if (this.paused) return this.planSoon();
-      this.dueUpTo = Math.max(this.dueUpTo, journal.lastOlderThan(DELAY_MS) ?? 0);
+      this.dueUpTo = Math.max(this.dueUpTo, journal.lastOlderThan(inBurst ? BURST.delayMs : DELAY_MS) ?? 0);
       if (!journal.after(this.dueUpTo).next().done) this.startTicking();
       this.planSoon();
     }, TICK_MS);

@@ -195,6 +195,8 @@ export class Fetcher {
 
   private merge(directory: NodeId, found: [ByteString, Entry | undefined][], ticket: Ticket): void {
     const { database, tree } = this.store;
+    // Then programs that sort names, like git and rsync, go the same way as those that do not, and as prefetch does.
+    found.sort(([one], [other]) => (one < other ? -1 : 1));
     database.transaction(() => {
       const listedBefore = tree.get(directory).listed !== undefined;
       const changed = found.flatMap(([name, entry]) => {
