@@ -178,6 +178,30 @@ describe('handles of a directory', () => {
     await expectFailure((await at.enter('one')).rename('file', 'moved', await at.enter('two')), 'XDEV');
   });
 
+  it.each([256, 128])(
+    'reach a new file that takes an inode number while its removal is being noted',
+    async (inodeBytes) => {
+      const site = makeSite();
+      mountExt4(site, site.folder, inodeBytes);
+      const at = await openSite(site);
+      const other = await at.mkdir('other');
+      const old = await at.file('old', 'old');
+      const { ino, mtimeMs } = fs.statSync(site.path('old'));
+      await vi.waitUntil(() => Date.now() > mtimeMs + 20);
+      const { unlink } = system;
+      let fresh: Buffer;
+      const spy = vi.spyOn(system, 'unlink').mockImplementationOnce(async (path) => {
+        await unlink(path);
+        fresh = await other.file('new', 'new');
+      });
+      onTestFinished(() => spy.mockRestore());
+      await at.remove('old');
+      expect(fs.statSync(site.path('other/new')).ino).toBe(ino);
+      expect(await at.text(fresh!)).toBe('new');
+      await expectFailure(at.getattr(old), 'STALE');
+    },
+  );
+
   it.each([
     ['with', 256],
     ['without', 128],

@@ -116,8 +116,11 @@ export class Handles {
   unlinked(stats: BigIntStats, place: Place): void {
     const id = this.tree.idOf(stats);
     const known = this.places.get(id);
-    if (!stats.isDirectory() && stats.nlink > 1n) this.places.drop(id, place);
-    else if (known) this.places.set(id, known.stamp, known.generation, []);
+    const wasLastName = stats.isDirectory() || stats.nlink <= 1n;
+    // If it has been seen elsewhere since, a new file has the number already.
+    const isStillOurs = known?.places[0] && isSamePlace(known.places[0], place);
+    if (wasLastName && isStillOurs) this.places.set(id, known.stamp, known.generation, []);
+    else this.places.drop(id, place);
   }
 
   /** Saves the table now if the inode's handle could not be worked out without it. */
