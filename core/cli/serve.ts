@@ -39,6 +39,8 @@ function parseListenAddress(text: string): string {
   const address = text.trim().replace(/^\[(.*)\]$/, '$1');
   // To Node, an empty address means every address.
   if (address === '') throw new InvalidArgumentError('Give an address, such as 127.0.0.1, or 0.0.0.0 for all.');
+  if (/^[^:]+:\d+$|\]:\d+$/.test(address))
+    throw new InvalidArgumentError('Give the address alone, and the port with --port.');
   return address;
 }
 
