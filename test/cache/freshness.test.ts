@@ -98,6 +98,18 @@ test.each(['the link was down', 'the server proxy was down'])(
   },
 );
 
+test('after a lost link, a change on the server again arrives without waiting for the poll period', async () => {
+  const site = await testSite();
+  const laptop = await offlineWith(site, { 'folder/a': 'first' }, { pollSeconds: 3600 });
+  site.put({ 'folder/a': 'while away' });
+  laptop.relay.restore();
+  await laptop.cache.connect();
+  await expect.poll(() => laptop.read('folder/a')).toBe('while away');
+  await untilIdle(laptop);
+  site.put({ 'folder/a': 'after the return' });
+  await expect.poll(() => laptop.read('folder/a')).toBe('after the return');
+});
+
 test('when a folder of 1,000 cached files is moved on the server, the client catches up and falls idle', async () => {
   const site = await testSite();
   site.put(Object.fromEntries(Array.from({ length: 1000 }, (_, n) => [`from/big/${n}`, `${n}`])));

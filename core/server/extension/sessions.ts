@@ -113,7 +113,9 @@ export class Sessions {
   private async detach(name: string, session: Session, peer: Peer, staging: Staging): Promise<void> {
     await Promise.allSettled(session.replays.keys());
     staging.clear();
-    if (session.peer === peer) session.expiry = setTimeout(() => this.end(name), IDLE_SESSION_LIFE_MS).unref();
+    if (session.peer !== peer) return;
+    session.vigil.clientLeft();
+    session.expiry = setTimeout(() => this.end(name), IDLE_SESSION_LIFE_MS).unref();
   }
 
   private end(name: string): void {

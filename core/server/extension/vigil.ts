@@ -32,6 +32,7 @@ export class Vigil {
   private watcher?: { caller: Caller; periodMs: number };
   private prober: Caller;
   private started = false;
+  private away = false;
 
   constructor(guard: Guarded, caller: Caller, limits?: HoldingLimits) {
     this.holdings = new Holdings(limits);
@@ -44,18 +45,24 @@ export class Vigil {
   async poll(caller: Caller, { since, periodMilliseconds }: PollRequest): Promise<PollReply> {
     const { log } = this.holdings;
     const periodMs = Math.min(Math.max(periodMilliseconds, PERIOD_MS.shortest), PERIOD_MS.longest);
-    const returned = this.watcher !== undefined && this.watcher.caller.peer !== caller.peer;
+    const returned = this.away || (this.watcher !== undefined && this.watcher.caller.peer !== caller.peer);
+    this.away = false;
     this.watcher = { caller, periodMs };
     this.prober = { ...caller, signal: undefined, probing: true };
     if (!this.started) void Promise.all([this.keepSweeping(), this.keepFollowingUp()]).catch(() => this.close());
     this.started = true;
-    if (returned) this.wake();
+    if (returned) void this.watches.resume(this.prober).then(() => this.wake());
     for (const deadline = performance.now() + periodMs; ;) {
       if (log.broken) throw new FsError('BAD_COOKIE');
       const reply = log.since(since);
       if (reply.cursor !== since || performance.now() >= deadline) return reply;
       await log.changed.next(deadline - performance.now(), caller.signal);
     }
+  }
+
+  clientLeft(): void {
+    this.away = true;
+    this.watches.suspend();
   }
 
   close(): void {

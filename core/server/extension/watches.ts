@@ -24,6 +24,7 @@ export class Watches {
     this.end(stop),
   );
   private reported = new Map<ByteString, Set<ByteString>>();
+  private readonly suspended = new Set<ByteString>();
   private names = 0;
   private closed = false;
 
@@ -56,9 +57,25 @@ export class Watches {
     return reported;
   }
 
+  /** While a client is away its watches would only cost, since everything is swept when it returns. */
+  suspend(): void {
+    for (const directory of this.stops.keys()) this.suspended.add(directory);
+    for (const stop of this.stops.values()) this.end(stop);
+    this.stops.clear();
+  }
+
+  async resume(caller: Caller): Promise<void> {
+    for (const directory of [...this.suspended]) {
+      if (caller.peer?.closed?.aborted) return;
+      this.suspended.delete(directory);
+      await this.add(caller, directory);
+    }
+  }
+
   close(): void {
     this.closed = true;
-    for (const stop of this.stops.values()) this.end(stop);
+    this.suspend();
+    this.suspended.clear();
   }
 
   private end(started: Promise<(() => void) | undefined>): void {
