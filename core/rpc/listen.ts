@@ -26,6 +26,9 @@ export interface Listener {
   close(): Promise<void>;
 }
 
+/** The usual reason is made on the spot, and its stack would keep the socket alive for as long as its session. */
+const ENDED = new Error('the connection has ended');
+
 /** A socket that listens on both families shows IPv4 clients as `::ffff:a.b.c.d`. */
 export function plainAddress(address: string): string {
   return address.replace(/^::ffff:(?=\d+\.)/i, '');
@@ -41,7 +44,7 @@ async function accept(socket: Socket, table: ConnectionTable, { server, secure, 
 
   const ending = new AbortController();
   setMaxListeners(0, ending.signal); // Every call in flight may listen.
-  socket.once('close', () => ending.abort());
+  socket.once('close', () => ending.abort(ENDED));
   const peer: Peer = { address, port: remotePort, closed: ending.signal };
   if (!secure) return server.serve(socket.once('data', settle), peer);
   try {

@@ -11,9 +11,9 @@ import { markdownTable, rounded } from './support/table';
 import { verdictOf } from './support/targets';
 
 const OPERATIONS = process.env.QUICK === '1' ? 4000 : 100_000;
-const IDLE_SECONDS = 10;
-/** Chromium and V8 tidy up for a while after starting. */
-const SETTLE_SECONDS = 15;
+const IDLE_SECONDS = 30;
+/** Chromium and V8 tidy up for a while after starting, and after showing a window. */
+const SETTLE_SECONDS = 60;
 const SWITCHES = 20;
 const MAX_ANSWER_MS = 100;
 const TICKS_PER_SECOND = 100;
@@ -70,7 +70,7 @@ test('the desktop app, idle and with a long queue', async () => {
   await sleep(SETTLE_SECONDS * 1000);
   const idle = [{ what: 'Closed', cost: await idleCost(app, agentPid) }];
   await window.evaluate((one) => one.show());
-  await sleep(5000);
+  await sleep(SETTLE_SECONDS * 1000);
   idle.push({ what: 'Shown', cost: await idleCost(app, agentPid) });
   const rows = [await measure('Empty')];
 

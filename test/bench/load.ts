@@ -9,7 +9,8 @@ import { now, timedIn } from './support/timed';
 
 const QUICK = process.env.QUICK === '1';
 const CLIENTS = 100;
-const [ROUNDS, ROUND_SECONDS] = QUICK ? [2, 1] : [5, 6];
+/** Enough rounds to pass the 2,000 clients that a server remembers after they have left. */
+const [ROUNDS, ROUND_SECONDS] = QUICK ? [2, 1] : [26, 3];
 const [PASSES, JOB_SECONDS, FIO_MEBIBYTES] = QUICK ? [1, 2, 4] : [3, 8, 32];
 const SIZES = [100, 4096, 70_000, MiB];
 
