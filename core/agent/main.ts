@@ -1,4 +1,5 @@
 import { parse } from 'node:path';
+import { keepHeapSmall } from '../fs/heap';
 import type { Log } from '../fs/log';
 import { withDeadline } from '../rpc/deadline';
 import { Agent } from './agent';
@@ -13,6 +14,8 @@ import type { Failure } from './schema';
 const SIGNAL_FLUSH_MS = 15_000;
 const SIGNAL_DEADLINE_MS = 30_000;
 const EXIT_DEADLINE_MS = 2000;
+
+keepHeapSmall();
 
 /** Tells whoever started this process how that went, and lets go of them. */
 function reportStart(outcome: 'ready' | Failure): void {

@@ -28,7 +28,7 @@ export interface Caller extends Identity {
   peer?: Peer;
   /** Ends a wait with `INTR`. A change that has begun is not undone. */
   signal?: AbortSignal;
-  /** Only checking for changes: answer `STALE` rather than search for a file that has moved. */
+  /** Only checking for changes: answer `STALE` rather than search for a moved file, `NOTSUPP` for a forgotten one. */
   probing?: boolean;
 }
 

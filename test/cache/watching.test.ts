@@ -79,3 +79,19 @@ test.each([{ logged: 5 }, { files: 10 }])(
     await expect.poll(() => laptop.tree()).toEqual(site.tree());
   },
 );
+
+test('a listing does not show the old sizes of files that the server has stopped watching', async () => {
+  const site = await testSite({ limits: { files: 10 } });
+  const files = (folder: string) => Object.fromEntries(Array.from({ length: 10 }, (_, n) => [`${folder}/${n}`, '']));
+  site.put(files('first'));
+  const laptop = await site.laptop({ pollSeconds: 3600 });
+  const first = await laptop.top.enter('first');
+  const sizes = async () => (await first.list({ detailed: true })).slice(2).map(({ attributes }) => attributes!.size);
+  await sizes();
+  await laptop.mkdir('second');
+  for (const path of Object.keys(files('second'))) await laptop.write(path, 'pushes the others out');
+  await laptop.sync();
+  await untilIdle(laptop);
+  site.put({ 'first/0': 'grown' });
+  await expect.poll(sizes).toContain(5n);
+});

@@ -151,6 +151,18 @@ describe('handles of a directory', () => {
     expect(fs.readFileSync(tableOf(site), 'utf8').split('\n').length).toBeLessThan(50);
   });
 
+  it('of folders outlast those of files in a full table, and a probe tells forgotten from gone', async () => {
+    const site = makeSite();
+    const at = await openSite(site, { maxPlaces: 20 });
+    const folder = await at.mkdir('folder');
+    const file = await folder.file('a', 'content');
+    for (let index = 0; index < 60; index++) await at.create(`filler-${index}`);
+    const reads = countFolderReads();
+    await expectFailure(at.as({ probing: true }).getattr(file), 'NOTSUPP');
+    expect(await folder.find('a')).toEqual(file);
+    expect([await at.text(file), reads()]).toEqual(['content', 0]);
+  });
+
   it('mean the same to two servers that share a state directory', async () => {
     const site = makeSite();
     const [one, other] = [await openSite(site), await openSite(site)];

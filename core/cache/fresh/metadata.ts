@@ -8,7 +8,7 @@ import type { Uplink } from '../uplink/uplink';
 import type { Absorber } from './absorber';
 import type { Fetcher } from './fetcher';
 import type { TreePrefetch } from './tree-prefetch';
-import type { Trust } from './trust';
+import { UNTRUSTED, type Trust } from './trust';
 
 type Signal = AbortSignal | undefined;
 
@@ -34,6 +34,11 @@ export class Metadata {
       const parent = place && this.store.tree.get(place.directory);
       if (parent?.listed !== undefined && !parent.large && !this.isListingTrusted(parent)) {
         await unless(this.listFor(connection, parent, 'lookup'), 'ACCES');
+        if (this.isTrusted(this.store.tree.get(node.id))) return;
+      }
+      // The server may have forgotten the file, and its name spares it a search.
+      if (place && parent?.large && node.checked === UNTRUSTED) {
+        await unless(this.fetcher.name(connection, place), 'ACCES');
         if (this.isTrusted(this.store.tree.get(node.id))) return;
       }
       await this.fetcher.attributes(connection, node.id);

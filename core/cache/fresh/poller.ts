@@ -52,8 +52,7 @@ export class Poller {
           const node = this.store.tree.byRemoteHandle(handle);
           if (node) this.trust.doubt(node.id, 'now');
         }
-        if (dropped.length > 0)
-          this.store.database.transaction(() => dropped.forEach((handle) => this.leaveToNextUse(handle)));
+        if (dropped.length > 0) this.store.database.transaction(() => this.leaveToNextUse(dropped));
         this.cursor = cursor;
       } else {
         await this.uplink.changed.next(periodMilliseconds);
@@ -68,8 +67,11 @@ export class Poller {
     this.notices.everything();
   }
 
-  private leaveToNextUse(handle: Handle): void {
-    const node = this.store.tree.byRemoteHandle(handle);
-    if (node) this.absorber.leaveToNextUse(node.id);
+  /** Their folders too: a listing carries its files' attributes, and one call then renews them all. */
+  private leaveToNextUse(handles: Handle[]): void {
+    const { tree } = this.store;
+    const nodes = handles.flatMap((handle) => tree.byRemoteHandle(handle)?.id ?? []);
+    const folders = nodes.flatMap((id) => tree.namesOf(id).map(({ directory }) => directory));
+    for (const id of new Set([...nodes, ...folders])) this.absorber.leaveToNextUse(id);
   }
 }

@@ -8,7 +8,7 @@ import type { CachedNode } from '../store/node';
 import type { Store } from '../store/store';
 import type { Connection } from '../uplink/greeting';
 import type { Fetcher } from './fetcher';
-import type { Trust } from './trust';
+import { UNTRUSTED, type Trust } from './trust';
 import type { Walks } from './walks';
 
 /** One `ls` costs this many names. A walk that goes on gets more each time. */
@@ -101,28 +101,36 @@ export class TreePrefetch {
 
   /** The unlisted directories that the walk will come to after this one. */
   private frontier(connection: Connection, from: NodeId, withSiblings: boolean): CachedNode[] {
+    const { walks } = this.parts;
     const found: CachedNode[] = [];
     let searched = 0;
-    const search = (parent: NodeId, descend: boolean): void => {
+    const search = (parent: NodeId, descend: boolean, walkIsIn?: NodeId): void => {
       if (searched > MOST_NAMES_SEARCHED) return;
-      const children = this.childrenOf(parent);
+      const children = this.childrenOf(parent, walkIsIn);
       searched += children.length;
       for (const child of children.filter(({ type, id }) => type === 'directory' && id !== from)) {
         if (this.isWanted(connection, child)) found.push(child);
-        else if (descend && !child.large && !this.parts.walks.wasListed(child.id)) search(child.id, true);
+        else if (descend && !child.large && !walks.wasListed(child.id)) search(child.id, true);
       }
     };
     const deep = this.isWalking();
-    if (deep && this.parts.walks.wasListed(from)) search(from, true);
-    for (const ancestor of this.parts.walks.above(from, withSiblings)) {
-      search(ancestor, deep && this.parts.walks.wasListed(ancestor));
+    if (deep && walks.wasListed(from)) search(from, true);
+    let below = from;
+    for (const ancestor of walks.above(from, withSiblings)) {
+      search(ancestor, deep && walks.wasListed(ancestor), below);
+      below = ancestor;
     }
     return found.slice(0, MAX_BULK_ITEMS - 1);
   }
 
-  private childrenOf(parent: NodeId): CachedNode[] {
+  /** Those after `walkIsIn` come first. Of those before it, the walk has passed any whose listing has lapsed. */
+  private childrenOf(parent: NodeId, walkIsIn?: NodeId): CachedNode[] {
     const { tree } = this.store;
-    return tree.children(parent, 0, MOST_NAMES_SEARCHED).map(({ node }) => tree.get(node));
+    const position = walkIsIn === undefined ? 0 : tree.cookieOf(parent, walkIsIn);
+    const after = tree.children(parent, position, MOST_NAMES_SEARCHED);
+    const first = position > 0 ? tree.children(parent, 0, MOST_NAMES_SEARCHED - after.length) : [];
+    const before = first.filter(({ cookie }) => cookie < position).map(({ node }) => tree.get(node));
+    return [...after.map(({ node }) => tree.get(node)), ...before.filter(({ listed }) => listed !== UNTRUSTED)];
   }
 
   private isWanted({ server }: Connection, node: CachedNode): boolean {

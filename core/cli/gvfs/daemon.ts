@@ -4,6 +4,7 @@ import { CommanderError } from 'commander';
 import { toFailure } from '../../agent/messages';
 import { failureSchema } from '../../agent/schema';
 import { messageOf } from '../../fs/errors';
+import { keepHeapSmall } from '../../fs/heap';
 import type { Log } from '../../fs/log';
 import { UserError } from '../../fs/user-error';
 import { exitCodes } from '../exit-codes';
@@ -109,6 +110,7 @@ async function serve(daemon: Daemon, flags: Flags): Promise<void> {
 async function exitCodeOf(daemon: Daemon): Promise<number> {
   try {
     const flags = parseFlags(daemon);
+    keepHeapSmall();
     if (flags.foreground || process.env[DETACHED]) await serve(daemon, flags);
     else print(await startInBackground());
     return 0;

@@ -80,7 +80,9 @@ export class Handles {
   }
 
   async entry(stats: BigIntStats, place: Place): Promise<Entry> {
-    const handle = encodeHandle(this.tree.idOf(stats), await this.observe(stats, place));
+    const id = this.tree.idOf(stats);
+    const handle = encodeHandle(id, await this.observe(stats, place));
+    if (stats.isDirectory()) this.places.noteFolder(id);
     return { handle, attributes: this.tree.attributes(stats) };
   }
 

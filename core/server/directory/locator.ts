@@ -101,6 +101,7 @@ export class Locator {
       if (this.expectedPaths(id) !== tried) continue;
       const known = this.places.get(id);
       const wasRemoved = known?.places.length === 0 && known.generation === generation;
+      if (!known && caller.probing) throw new FsError('NOTSUPP', 'the server has forgotten where the file is');
       if (wasRemoved || caller.probing) throw new FsError('STALE');
       const found = await interruptible(this.search.find(id), caller.signal);
       if (!found && this.expectedPaths(id) === tried) throw new FsError('STALE');

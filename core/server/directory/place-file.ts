@@ -25,6 +25,8 @@ export interface Sighting {
   places: Place[];
   /** When it was last seen, on the table's own clock. Not stored. */
   seen: number;
+  /** Known to be a folder. Not stored. */
+  isFolder?: true;
 }
 
 function formatLine(id: InodeId, { stamp, generation, places }: Sighting): string {

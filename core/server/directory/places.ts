@@ -42,6 +42,11 @@ export class Places {
     this.evict();
   }
 
+  noteFolder(id: InodeId): void {
+    const sighting = this.get(id);
+    if (sighting) sighting.isFolder = true;
+  }
+
   add(id: InodeId, place: Place, rank: 'first' | 'second'): void {
     const sighting = this.get(id);
     if (!sighting) return;
@@ -92,7 +97,10 @@ export class Places {
     for (const { places } of this.sightings.values()) parents.add(places[0]?.parent);
     const leaves = [...this.sightings].filter(([id]) => !parents.has(id));
     leaves.sort(([, one], [, other]) => one.seen - other.seen);
+    // A client finds a forgotten file again by listing its folder, but a forgotten folder takes a search.
+    const folders = leaves.filter(([, { isFolder }]) => isFolder);
+    const spared = new Set(folders.slice(-this.capacity / 2));
     const excess = this.sightings.size - Math.floor(this.capacity * KEPT_WHEN_FULL);
-    for (const [id] of leaves.slice(0, excess)) this.sightings.delete(id);
+    for (const [id] of leaves.filter((leaf) => !spared.has(leaf)).slice(0, excess)) this.sightings.delete(id);
   }
 }

@@ -44,6 +44,8 @@ async function describe(volume: Volume, directory: Pin, slots: Slot[], detailed:
     ),
   );
   const entries: ListedEntry[] = [];
+  // One string for all the places that are kept.
+  const parent = tree.idOf(directory.stats);
   for (const slot of slots) {
     const stats = found.get(slot.name);
     if (!stats) continue;
@@ -52,7 +54,7 @@ async function describe(volume: Volume, directory: Pin, slots: Slot[], detailed:
     if (stats === 'denied') entries.push({ ...listed, fileId: listed.cookie });
     else if (!detailed) entries.push({ ...listed, fileId: tree.attributes(stats).fileId });
     else {
-      const entry = await handles.entry(stats, handles.placeIn(directory, slot.name));
+      const entry = await handles.entry(stats, { parent, name: slot.name });
       entries.push({ ...listed, fileId: entry.attributes.fileId, ...entry });
     }
   }

@@ -6,7 +6,7 @@ import { Recent } from '../../fs/recent';
 import { ChangeLog } from './change-log';
 import { addToDigest, digestOf, fingerprint, mayChangeUnseen, ownershipPrint, UNSETTLED } from './fingerprints';
 
-const MAX_FILES = 200_000;
+const MAX_FILES = 150_000;
 const MAX_DIRECTORIES = 200_000;
 
 export interface HoldingLimits {

@@ -24,7 +24,8 @@ export class Inspector {
     } catch (error) {
       if (isFsError(error, 'UNREACHABLE', 'JUKEBOX', 'INTR') || !undisturbed() || holdings.isBeingEdited(key)) return;
       holdings.forget(key);
-      holdings.log.record(key);
+      // To call a forgotten file changed would have the client ask for it, and the server search the whole export.
+      holdings.log.record(key, isFsError(error, 'NOTSUPP') ? 'dropped' : 'changed');
     }
   }
 

@@ -2,6 +2,7 @@
 import { setMaxListeners } from 'node:events';
 import { Socket } from 'node:net';
 import { messageOf } from '../../fs/errors';
+import { keepHeapSmall } from '../../fs/heap';
 import { type Log, silentLog } from '../../fs/log';
 import { UserError } from '../../fs/user-error';
 import { formatSaying, type Request } from '../../link/stdio/protocol';
@@ -11,6 +12,8 @@ import { findFolder, listFolders } from './folders';
 import { takeLease } from './lease';
 
 const TIDYING_MS = 2000;
+
+keepHeapSmall();
 
 /** The loader put this file there. */
 const stateDirectory = __dirname;
