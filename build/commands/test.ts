@@ -5,7 +5,7 @@ import { shareNpmCache } from '../setup/npm-cache';
 import { obtainTestElectron } from '../setup/test-electron';
 import { main as installDependencies } from './dependencies';
 
-const LONG_FORM_VARIABLES = ['FAULTS', 'ROUNDS', 'SEED', 'HISTORY', 'ON_DISK'];
+const TEST_VARIABLES = ['FAULTS', 'ROUNDS', 'SEED', 'HISTORY', 'ON_DISK', 'SCREENS'];
 
 /** `variables` names what else of the environment the run gets. */
 export function runVitest(vitestArguments: string[], variables: string[] = []): Promise<number> {
@@ -16,5 +16,5 @@ export function runVitest(vitestArguments: string[], variables: string[] = []): 
 }
 
 export function main(vitestArguments: string[]): Promise<number> {
-  return runVitest(vitestArguments, [...shareNpmCache(), ...LONG_FORM_VARIABLES]);
+  return runVitest(vitestArguments, [...shareNpmCache(), ...TEST_VARIABLES]);
 }

@@ -21,7 +21,10 @@ export interface Job {
   volatile?: RegExp;
   /** It keeps a processor or the link busy, so it never runs beside another. */
   bulk?: boolean;
-  /** It is so brief, or so busy, that peers run it only beside each other and not beside other jobs. */
+  /**
+   * It is so brief, or so busy, that peers run it only beside each other and not beside other jobs. In a crowd, rclone's
+   * writes are slowed until it starts uploading, and then take many times as long.
+   */
   ownBatch?: boolean;
   unwatched?: boolean;
   /** It runs only on the link that the targets are set for. */
@@ -49,6 +52,7 @@ const tar: Job = {
   kind: 'write',
   served: 'empty',
   input: 'archive',
+  ownBatch: true,
   // What tar does for anyone but root.
   script: 'tar xf "$INPUT/tree.tar" --no-same-owner --no-same-permissions',
 };
@@ -79,6 +83,7 @@ export const JOBS: Job[] = [
     kind: 'write',
     served: 'empty',
     input: 'bundle',
+    ownBatch: true,
     script: 'git clone -q --template= "$INPUT/tree.bundle" tree',
     volatile: /\.git\/(index|config|logs\/.*)$/,
   },
@@ -95,6 +100,7 @@ export const JOBS: Job[] = [
     name: 'postmark',
     kind: 'write',
     served: 'empty',
+    ownBatch: true,
     // PostMark deletes all that it makes, so one more file marks the end.
     script: 'printf "run\\nquit\\n" | postmark; echo done >finished',
     normalise: (line) => (/seconds (total|of)/.test(line) ? '' : line.replace(/\(.*per second\)/, '')),
