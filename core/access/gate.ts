@@ -112,7 +112,8 @@ export class Gate {
 
   /** Seals an entry of the visited directory. Another export's root shows as itself, or as an empty folder. */
   async present(visit: Visit, name: Name, entry: Entry): Promise<Entry> {
-    const nested = entry.attributes.type === 'directory' ? await nestedAt(visit, name) : undefined;
+    const nested =
+      entry.attributes.type === 'directory' && visit.share.nested.size > 0 ? await nestedAt(visit, name) : undefined;
     const decision = nested && (await this.admission.decide(visit.sender, nested));
     if (!nested || !decision || decision.abstains) {
       const sealed = visit.entry(entry);

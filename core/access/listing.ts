@@ -1,6 +1,14 @@
 import { forEachConcurrently } from '../fs/concurrency';
 import { FsError, unless } from '../fs/errors';
-import { Access, type Caller, type Handle, type ListedEntry, type Listing, type ListRequest } from '../fs/file-system';
+import {
+  Access,
+  type Caller,
+  type Handle,
+  type ListedEntry,
+  type Listing,
+  type ListRequest,
+  type Name,
+} from '../fs/file-system';
 import { DOT, DOT_DOT, isDotName, isPlainName } from '../fs/names';
 import type { Gate } from './gate';
 import type { Visit } from './visit';
@@ -14,16 +22,20 @@ async function dotsOnly(visit: Visit, { cookie, limit }: ListRequest): Promise<L
   return { entries: left.slice(0, limit), eof: left.length <= limit, verifier: Buffer.alloc(8), attributes };
 }
 
-async function presentListed(gate: Gate, visit: Visit, listed: ListedEntry): Promise<ListedEntry> {
-  const { handle, attributes, ...bare } = listed;
-  if (bare.name.equals(DOT_DOT) && !visit.share.isConfined) {
+/** `name` is the client's spelling. */
+async function presentListed(gate: Gate, visit: Visit, listed: ListedEntry, name: Name): Promise<ListedEntry> {
+  const { fileId, cookie, handle, attributes } = listed;
+  if (handle && attributes && isPlainName(listed.name)) {
+    const shown = await gate.present(visit, listed.name, { handle, attributes });
+    return { name, fileId, cookie, handle: shown.handle, attributes: shown.attributes };
+  }
+  const bare = { name, fileId, cookie };
+  if (listed.name.equals(DOT_DOT) && !visit.share.isConfined) {
     // Checking where it leads takes calls, so that is left to a lookup.
     return visit.isAtRoot ? { ...bare, fileId: (await visit.fs.getattr(visit.caller, visit.handle)).fileId } : bare;
   }
-  if (!handle || !attributes) return bare;
-  if (isPlainName(bare.name)) return { ...bare, ...(await gate.present(visit, bare.name, { handle, attributes })) };
-  if (!isDotName(bare.name)) return bare;
-  return { ...bare, ...visit.entry({ handle: bare.name.equals(DOT) ? visit.handle : handle, attributes }) };
+  if (!handle || !attributes || !isDotName(listed.name)) return bare;
+  return { ...bare, ...visit.entry({ handle: listed.name.equals(DOT) ? visit.handle : handle, attributes }) };
 }
 
 /** The option `abe`: leaves out what the caller can do nothing with. */
@@ -54,7 +66,7 @@ export async function listThrough(
     const entries: ListedEntry[] = [];
     for (const listed of hides ? await accessible(visit, listing.entries) : listing.entries) {
       const name = visit.toClient(listed.name);
-      if (name) entries.push({ ...(await presentListed(gate, visit, listed)), name });
+      if (name) entries.push(await presentListed(gate, visit, listed, name));
     }
     // A client cannot continue from an empty page.
     const last = listing.entries.at(-1);

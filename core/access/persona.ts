@@ -35,10 +35,10 @@ function swapping(one: number, other: number): Translation {
 }
 
 function personalPersona(caller: Identity, user: Identity): Persona {
-  const persona = { acting: user, isAnonymous: false };
   // Root can store any id, and a swap loses none of them.
   if (user.uid === 0) {
-    return { ...persona, foldsGroups: false, uids: swapping(caller.uid, 0), gids: swapping(caller.gid, user.gid) };
+    const [uids, gids] = [swapping(caller.uid, 0), swapping(caller.gid, user.gid)];
+    return { acting: user, isAnonymous: false, foldsGroups: false, uids, gids };
   }
   const uids: Translation = {
     show: (uid) => (uid === user.uid ? caller.uid : uid === caller.uid ? strangerTo([uid]) : uid),
@@ -51,7 +51,7 @@ function personalPersona(caller: Identity, user: Identity): Persona {
     },
     store: (gid) => (gid === caller.gid ? user.gid : gid),
   };
-  return { ...persona, foldsGroups: true, uids, gids };
+  return { acting: user, isAnonymous: false, foldsGroups: true, uids, gids };
 }
 
 interface IdRules {

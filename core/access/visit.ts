@@ -37,7 +37,7 @@ export class Visit {
   ) {
     this.fs = share.fs;
     this.persona = personaOf(sender, grant.ids, grant.account);
-    this.caller = { ...sender, ...this.persona.acting };
+    this.caller = Object.assign({}, sender, this.persona.acting);
   }
 
   get isAtRoot(): boolean {
@@ -98,7 +98,9 @@ export class Visit {
   }
 
   attributes(attributes: Attributes): Attributes {
-    return { ...attributes, uid: this.persona.uids.show(attributes.uid), gid: this.persona.gids.show(attributes.gid) };
+    const uid = this.persona.uids.show(attributes.uid);
+    const gid = this.persona.gids.show(attributes.gid);
+    return uid === attributes.uid && gid === attributes.gid ? attributes : { ...attributes, uid, gid };
   }
 
   /** For a result that may carry attributes. */
@@ -120,7 +122,8 @@ export class Visit {
   }
 
   created(created: Created): Created {
-    return { ...this.entry(created), directory: this.transition(created.directory) };
+    const { handle, attributes } = this.entry(created);
+    return { handle, attributes, directory: this.transition(created.directory) };
   }
 
   forNewFile(type: FileType, wanted: AttributeChanges): AttributeChanges {

@@ -99,3 +99,7 @@ export function toFsError(error: unknown): FsError {
   const code = renamedSystemCodes[system] ?? (isFsErrorCode(bare) ? bare : undefined);
   return code ? new FsError(code, undefined, { cause: error }) : new FsError('IO', messageOf(error), { cause: error });
 }
+
+export function rethrowAsFsError(error: unknown): never {
+  throw toFsError(error);
+}

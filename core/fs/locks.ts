@@ -3,7 +3,8 @@ export class Locks {
   private readonly tails = new Map<string, Promise<unknown>>();
 
   readonly exclusively = async <T>(keys: string[], work: () => Promise<T>): Promise<T> => {
-    const result = Promise.allSettled(keys.flatMap((key) => this.tails.get(key) ?? [])).then(work);
+    const earlier = keys.map((key) => this.tails.get(key)).filter((tail) => tail !== undefined);
+    const result = (earlier.length > 0 ? Promise.allSettled(earlier) : Promise.resolve()).then(work);
     for (const key of keys) this.tails.set(key, result);
     try {
       return await result;

@@ -6,16 +6,17 @@ export const DOT: Name = Buffer.from('.');
 export const DOT_DOT: Name = Buffer.from('..');
 
 const SLASH = 0x2f;
+const FULL_STOP = 0x2e;
 
 export function isDotName(name: Name): boolean {
-  return name.equals(DOT) || name.equals(DOT_DOT);
+  return name[0] === FULL_STOP && (name.length === 1 || (name.length === 2 && name[1] === FULL_STOP));
 }
 
 /** Whether the bytes can be a name that a directory holds, which `.` and `..` are not. */
 export function isPlainName(name: Name): boolean {
-  return (
-    name.length > 0 && name.length <= MAX_NAME_BYTES && !name.includes(SLASH) && !name.includes(0) && !isDotName(name)
-  );
+  // Buffer's own `includes` is many times slower on so few bytes.
+  const holds = (byte: number): boolean => Uint8Array.prototype.includes.call(name, byte);
+  return name.length > 0 && name.length <= MAX_NAME_BYTES && !holds(SLASH) && !holds(0) && !isDotName(name);
 }
 
 /** Throws unless the name is plain. `onDot` is the error that the operation gives for `.` and `..`. */

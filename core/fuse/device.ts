@@ -1,11 +1,23 @@
-import { closeSync, readSync, writev, writevSync } from 'node:fs';
+import { closeSync, writev, writevSync } from 'node:fs';
+import { availableParallelism, constants } from 'node:os';
 import type { default as Koffi, node } from 'koffi';
-import { systemCode } from '../fs/errors';
 import { blank } from './codec';
 import { MAX_WRITE, REPLY_HEADER_SIZE } from './protocol';
 
 const REQUEST_BUFFER_BYTES = MAX_WRITE + 4096;
-const NOTHING_TO_READ = ['EAGAIN', 'EINTR', 'ENOENT'];
+const NOTHING_TO_READ = [constants.errno.EAGAIN, constants.errno.EINTR, constants.errno.ENOENT];
+
+/** How long requests are read before the rest of the event loop has its turn. */
+const TURN_MS = 2;
+/** A program that came back this soon is likely to again, and being woken takes longer than most requests do. */
+const BUSY_WITHIN_MS = 0.5;
+const LINGER_MS = 0.1;
+const CAN_LINGER = availableParallelism() > 1;
+
+/** Resolves once every promise callback that needs no I/O has run. */
+function promisesSettled(): Promise<void> {
+  return new Promise((resolve) => queueMicrotask(() => process.nextTick(resolve)));
+}
 
 /** struct fuse_out_header, then the parts. */
 function frame(status: number, unique: bigint, parts: Buffer[]): Buffer[] {
@@ -20,33 +32,41 @@ function frame(status: number, unique: bigint, parts: Buffer[]): Buffer[] {
 export class FuseDevice {
   private buffer = Buffer.allocUnsafeSlow(REQUEST_BUFFER_BYTES);
   private poll: node.PollHandle | undefined;
+  private repliedAt = -Infinity;
+  /** Node's own read throws when there is nothing, which costs more than a request. */
+  private readonly read: (descriptor: number, into: Buffer, bytes: number) => number;
 
   constructor(
     private readonly koffi: typeof Koffi,
     private readonly descriptor: number,
-  ) {}
+  ) {
+    this.read = koffi.load(null).func('long read(int, void *, size_t)');
+  }
 
   /** `onEnd` is called when the folder is unmounted or the kernel drops the connection. */
   listen(onRequest: (request: Buffer) => void, onEnd: () => void): void {
-    const readRequest = (): void => {
-      if (!this.poll) return;
-      let length: number;
-      try {
-        length = readSync(this.descriptor, this.buffer, 0, REQUEST_BUFFER_BYTES, null);
-      } catch (error) {
-        if (NOTHING_TO_READ.includes(systemCode(error) ?? '')) return;
-        this.stopListening();
-        return onEnd();
+    const serve = async (): Promise<void> => {
+      const start = performance.now();
+      const isBusy = CAN_LINGER && start - this.repliedAt < BUSY_WITHIN_MS;
+      for (let now = start; this.poll && now - start < TURN_MS; now = performance.now()) {
+        const length = this.read(this.descriptor, this.buffer, REQUEST_BUFFER_BYTES);
+        if (length >= 0) {
+          onRequest(this.take(length));
+          await promisesSettled();
+        } else if (!NOTHING_TO_READ.includes(this.koffi.errno())) {
+          this.stopListening();
+          onEnd();
+        } else if (!isBusy || now - this.repliedAt > LINGER_MS) return;
       }
-      onRequest(this.take(length));
     };
     // Node runs no promise callbacks after a call from koffi, but it does after an immediate.
-    this.poll = this.koffi.node.poll(this.descriptor, { readable: true }, () => setImmediate(readRequest));
+    this.poll = this.koffi.node.poll(this.descriptor, { readable: true }, () => setImmediate(() => void serve()));
   }
 
   /** Replies never block. */
   reply(unique: bigint, errno: number, parts: Buffer[]): void {
     writevSync(this.descriptor, frame(-errno, unique, parts));
+    this.repliedAt = performance.now();
   }
 
   /**

@@ -33,13 +33,8 @@ const { EIO, ENOSYS, ENOTCONN } = constants.errno;
 
 interface InFlight {
   node: number;
-  /** Made on demand: most requests never wait, and a signal is costly. */
-  abort?: AbortController;
+  abort: AbortController;
   onAnswered?: (() => void)[];
-}
-
-function abortControllerOf(request: InFlight): AbortController {
-  return (request.abort ??= new AbortController());
 }
 
 /** Answers the kernel's requests for one mount, any number at a time. */
@@ -50,6 +45,8 @@ export class FuseSession {
   private readonly inFlight = new Map<bigint, InFlight>();
   /** The kernel names no groups, but it lets in only the user who mounted. */
   private readonly groups = process.getgroups?.() ?? [];
+  /** A signal is costly to make, so one that has not fired serves a later request. */
+  private spare?: AbortController;
   private closing = false;
   private beginClosing: () => void = () => undefined;
 
@@ -75,7 +72,7 @@ export class FuseSession {
     this.closing = true;
     for (const [unique, request] of this.inFlight) {
       this.answer(unique, ENOTCONN);
-      request.abort?.abort();
+      request.abort.abort();
     }
     await Promise.all([this.volume.invalidator?.stop(), this.volume.pruner.stop()]);
     this.device.close();
@@ -92,16 +89,15 @@ export class FuseSession {
 
     const unique = message.readBigUInt64LE(8);
     const operation = operations[opcode];
-    const request: InFlight = { node };
-    this.inFlight.set(unique, request);
+    const abort = this.spare ?? new AbortController();
+    this.spare = undefined;
+    this.inFlight.set(unique, { node, abort });
     if (this.closing || !operation) return this.answer(unique, this.closing ? ENOTCONN : ENOSYS);
     const caller: Caller = {
       uid: message.readUInt32LE(24),
       gid: message.readUInt32LE(28),
       groups: this.groups,
-      get signal() {
-        return abortControllerOf(request).signal;
-      },
+      signal: abort.signal,
     };
     void this.run(unique, operation, caller, node, body);
   }
@@ -122,6 +118,7 @@ export class FuseSession {
     const request = this.inFlight.get(unique);
     if (!request) return;
     this.inFlight.delete(unique);
+    if (!request.abort.signal.aborted) this.spare = request.abort;
     try {
       this.device.reply(unique, errno, Array.isArray(reply) ? reply : reply ? [reply] : []);
     } catch (error) {
@@ -136,10 +133,7 @@ export class FuseSession {
   }
 
   private interrupt(unique: bigint): void {
-    const abort = (): void => {
-      const request = this.inFlight.get(unique);
-      if (request) abortControllerOf(request).abort();
-    };
+    const abort = (): void => this.inFlight.get(unique)?.abort.abort();
     if (this.inFlight.has(unique)) setTimeout(abort, INTERRUPT_GRACE_MS).unref();
   }
 

@@ -68,13 +68,14 @@ export class ServedStream implements Debtor {
   private readonly receive = (chunk: Buffer): void => {
     try {
       const records = this.records.push(chunk);
-      this.waiting = this.waiting.concat(records);
+      if (records.length > 0) this.waiting = this.waiting.concat(records);
       // A client that sends and never reads is stalled all the same.
       if (this.unsentBytes === 0) {
         this.stalledChecks = 0;
         if (records.length > 0) this.isAwaitingClient = false;
       }
-      this.admit();
+      if (this.waiting.length > 0) this.admit();
+      else this.account();
     } catch (error) {
       this.refuse(error);
     }

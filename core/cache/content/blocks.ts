@@ -82,7 +82,7 @@ export class Blocks {
     this.database.transaction(() => {
       this.deleteRow(key);
       const sql = 'INSERT INTO blocks VALUES (?, ?, ?, ?, ?)';
-      this.database.run(sql, key.node, key.number, data.length, sum, Date.now());
+      this.database.change(sql, key.node, key.number, data.length, sum, Date.now());
     });
     try {
       writeFileSync(path, data, { mode: 0o600 });
@@ -120,7 +120,7 @@ export class Blocks {
   }
 
   markUsed({ node, number }: BlockKey): void {
-    this.database.run('UPDATE blocks SET used = ? WHERE node = ? AND number = ?', Date.now(), node, number);
+    this.database.change('UPDATE blocks SET used = ? WHERE node = ? AND number = ?', Date.now(), node, number);
   }
 
   /** For a store that starts afresh beside the blocks of an earlier one. */
@@ -130,7 +130,7 @@ export class Blocks {
 
   private deleteRow(key: BlockKey): void {
     this.verified.delete(this.pathOf(key));
-    this.database.run('DELETE FROM blocks WHERE node = ? AND number = ?', key.node, key.number);
+    this.database.change('DELETE FROM blocks WHERE node = ? AND number = ?', key.node, key.number);
   }
 
   private pathOf({ node, number }: BlockKey): string {

@@ -3,11 +3,11 @@ import { open } from 'node:fs/promises';
 import { systemCode } from '../../fs/errors';
 
 /** Short or empty where the file is, since a checksum follows. */
-export function readRange(path: string, position: number, length: number): Buffer {
+export function readRange(path: string, position: number, length: number, into?: Buffer): Buffer {
   let descriptor: number | undefined;
   try {
     descriptor = openSync(path, 'r');
-    const data = Buffer.allocUnsafe(length);
+    const data = into ?? Buffer.allocUnsafe(length);
     return data.subarray(0, readSync(descriptor, data, 0, length, position));
   } catch (error) {
     if (systemCode(error) === 'ENOENT' || systemCode(error) === 'EIO') return Buffer.alloc(0);

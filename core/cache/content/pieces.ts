@@ -46,10 +46,12 @@ export class Pieces {
   addWrite(node: NodeId, entry: number, offset: number, data: Buffer): void {
     for (let done = 0; done < data.length; done += PIECE_BYTES) {
       const part = data.subarray(done, done + PIECE_BYTES);
-      const written = { node, entry, offset: offset + done, length: part.length, ...this.spool.append(part) };
+      const { segment, position } = this.spool.append(part);
+      const written = { node, entry, offset: offset + done, length: part.length, segment, position, checksum: 0 };
       if (this.joinTail(written, part)) continue;
       const running = startChecksum().update(part);
-      const piece = this.insert({ ...written, checksum: finishChecksum(running.copy()) });
+      written.checksum = finishChecksum(running.copy());
+      const piece = this.insert(written);
       this.database.afterCommit(() => (this.tail = { piece, running }));
     }
   }
@@ -112,11 +114,19 @@ export class Pieces {
     return target;
   }
 
-  /** A range that lies wholly in the overlay, with no copy if it is in one piece. Throws `DamagedData`. */
+  /** A range that lies wholly in the overlay, with no copy of the pieces that it holds whole. Throws `DamagedData`. */
   slice(overlay: Overlay, offset: number, length: number): Buffer {
-    const [span] = overlay.within(offset, offset + length);
-    if (span?.length === length) return this.read(span.piece).subarray(span.skip, span.skip + length);
-    return this.fill(overlay, offset, Buffer.allocUnsafe(length));
+    const spans = overlay.within(offset, offset + length);
+    const [first] = spans;
+    if (first?.length === length) return this.read(first.piece).subarray(first.skip, first.skip + length);
+    const target = Buffer.allocUnsafe(length);
+    for (const span of spans) {
+      const piece = this.get(span.piece);
+      const place = target.subarray(span.offset - offset, span.offset - offset + span.length);
+      if (span.length === piece.length) this.readChecked(piece, place);
+      else this.read(piece.id).copy(place, 0, span.skip);
+    }
+    return target;
   }
 
   /** If the range is exactly one piece: its bytes, unchecked, and the checksum that they should have. */
@@ -134,22 +144,22 @@ export class Pieces {
   }
 
   move(id: number, { segment, position }: SpoolPlace): void {
-    this.database.run('UPDATE pieces SET segment = ?, position = ? WHERE id = ?', segment, position, id);
+    this.database.change('UPDATE pieces SET segment = ?, position = ? WHERE id = ?', segment, position, id);
   }
 
   remove({ id, node, entry, length }: StoredPiece): void {
-    this.database.run('DELETE FROM pieces WHERE id = ?', id);
+    this.database.change('DELETE FROM pieces WHERE id = ?', id);
     this.journal.grow(entry, -length, -1);
     this.forget(node);
   }
 
   removeEntry(node: NodeId, entry: number): void {
-    this.database.run('DELETE FROM pieces WHERE node = ? AND entry = ?', node, entry);
+    this.database.change('DELETE FROM pieces WHERE node = ? AND entry = ?', node, entry);
     this.forget(node);
   }
 
   removeAll(node: NodeId): void {
-    this.database.run('DELETE FROM pieces WHERE node = ?', node);
+    this.database.change('DELETE FROM pieces WHERE node = ?', node);
     this.forget(node);
   }
 
@@ -160,18 +170,20 @@ export class Pieces {
   }
 
   private read(id: number): Buffer {
-    const known = this.verified.get(id);
-    if (known) return known;
-    const piece = this.get(id);
-    const data = this.spool.read(piece, piece.length);
+    return this.verified.get(id) ?? this.verified.set(id, this.readChecked(this.get(id)));
+  }
+
+  private readChecked(piece: StoredPiece, into?: Buffer): Buffer {
+    const data = this.spool.read(piece, piece.length, into);
     if (checksum(data) !== piece.checksum) throw new DamagedData(piece.entry);
-    return this.verified.set(id, data);
+    return data;
   }
 
   private insert(fields: Omit<StoredPiece, 'id'>): StoredPiece {
     const { node, entry, offset, length, segment, position, checksum: sum } = fields;
     const sql = 'INSERT INTO pieces VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)';
-    const piece = { ...fields, id: this.database.run(sql, node, entry, offset, length, segment, position, sum) };
+    const id = this.database.run(sql, node, entry, offset, length, segment, position, sum);
+    const piece = { id, node, entry, offset, length, segment, position, checksum: sum };
     this.journal.grow(entry, length, 1);
     // An entry that was put in front lies under the others, not over them.
     if (entry < 0) this.forget(node);
@@ -189,7 +201,7 @@ export class Pieces {
     if (!sameFile || !sameSegment || entry < 0 || length + data.length > PIECE_BYTES) return false;
     const running = tail.running.update(data);
     const piece = { ...tail.piece, length: length + data.length, checksum: finishChecksum(running.copy()) };
-    this.database.run(
+    this.database.change(
       'UPDATE pieces SET length = ?, checksum = ? WHERE id = ?',
       piece.length,
       piece.checksum,

@@ -44,8 +44,8 @@ export class Spool {
     return { segment, position };
   }
 
-  read({ segment, position }: SpoolPlace, length: number): Buffer {
-    return readRange(this.pathOf(segment), position, length);
+  read({ segment, position }: SpoolPlace, length: number, into?: Buffer): Buffer {
+    return readRange(this.pathOf(segment), position, length, into);
   }
 
   segments(): number[] {

@@ -39,9 +39,10 @@ export class Courier {
   async deliver(connection: Connection, job: Job): Promise<void> {
     const { database, durability, journal } = this.store;
     const retries = new Set(job.entries.flatMap(({ id, token }) => (token ? [id] : [])));
-    const entries = job.entries.map((entry) => ({
+    const random = randomBytes(TOKEN_BYTES * job.entries.length);
+    const entries = job.entries.map((entry, index) => ({
       ...entry,
-      token: entry.token ?? randomBytes(TOKEN_BYTES).toString('hex'),
+      token: entry.token ?? random.toString('hex', index * TOKEN_BYTES, (index + 1) * TOKEN_BYTES),
     }));
     database.transaction(() => entries.forEach(({ id, token }) => retries.has(id) || journal.setToken(id, token)));
     // Otherwise a power cut could make us forget a change that the server goes on to apply.

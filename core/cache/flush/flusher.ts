@@ -6,51 +6,39 @@ import type { Store } from '../store/store';
 import type { Connection } from '../uplink/greeting';
 import type { Uplink } from '../uplink/uplink';
 import type { Courier } from './courier';
+import { Pacer } from './pacer';
 import { Planner, type Job, type Lane } from './planner';
 
-/** A change waits this long, so that a temporary file is gone before its turn and small changes share a batch. */
-const DELAY_MS = 250;
-/** Unless this much has been written, which is worth starting on. */
-const BULK_BYTES = 32 * 1024 * 1024;
-const TICK_MS = 100;
-/** While a program makes changes this fast they wait longer: sending would slow it, and many of its files are brief. */
-const BURST = { entriesPerTick: 20, delayMs: 5000 };
 const LANE_WIDTHS: Record<Lane, number> = { batch: 4, large: 2 };
 const FAILURE_PAUSE_MS = { first: 100, longest: 10_000 };
 const FAILURES_TO_STALL = 6;
 
-/** Decides when journal entries are sent. How they are sent is the courier's business. */
+/** Keeps jobs in flight for the entries that are due. How they are sent is the courier's business. */
 export class Flusher {
   /** Fires when a job has ended, and when it turns out that nothing can be sent. */
   readonly progressed = new Pulse();
   /** Why jobs keep failing on a link that is up. */
   stalledBy?: string;
   private readonly planner: Planner;
+  private readonly pacer: Pacer;
   private readonly inFlight = new Map<number, JournalEntry>();
   private readonly jobs = new Map<Promise<void>, Lane>();
-  /** The entries not yet due that programs have added, altered or cancelled since the last tick. */
-  private readonly stirred = new Set<number>();
-  private dueUpTo = 0;
-  private spooledAtHurry = 0;
   private failures = 0;
   private pause?: NodeJS.Timeout;
-  private tick?: NodeJS.Timeout;
   private planning?: NodeJS.Immediate;
-  private paused = false;
   private stopped = false;
 
   constructor(
-    private readonly store: Store,
+    store: Store,
     private readonly uplink: Pick<Uplink, 'connection'>,
     private readonly courier: Pick<Courier, 'deliver'>,
     private readonly log: Log,
   ) {
     this.planner = new Planner(store);
+    this.pacer = new Pacer(store, () => this.planSoon());
     store.journal.onChange = (id) => {
       this.planner.entryChanged(id);
-      if (id > this.dueUpTo) this.stirred.add(id);
-      this.startTicking();
-      if (!this.paused && store.spool.appended - this.spooledAtHurry > BULK_BYTES) this.hurry();
+      this.pacer.entryChanged(id);
     };
   }
 
@@ -65,49 +53,30 @@ export class Flusher {
 
   /** Makes everything in the journal due now. */
   hurry(): void {
-    if (this.stopped) return;
-    this.dueUpTo = this.store.journal.totals().highest;
-    this.spooledAtHurry = this.store.spool.appended;
-    this.planSoon();
+    this.pacer.hurry();
   }
 
   /** What is in flight still lands, and `hurry` still works. */
   setPaused(paused: boolean): void {
-    this.paused = paused;
-    if (paused) this.dueUpTo = Number.MIN_SAFE_INTEGER;
-    else this.hurry();
+    this.pacer.setPaused(paused);
   }
 
   /** Does not wait out earlier failures. */
   tryAfresh(): void {
     clearTimeout(this.pause);
     [this.pause, this.failures, this.stalledBy] = [undefined, 0, undefined];
-    if (this.paused) this.planSoon();
+    if (this.pacer.isPaused) this.planSoon();
     else this.hurry();
   }
 
   async stop(): Promise<void> {
     this.stopped = true;
     clearTimeout(this.pause);
-    clearTimeout(this.tick);
+    this.pacer.stop();
     clearImmediate(this.planning);
     this.pause = this.planning = undefined;
     await Promise.all(this.jobs.keys());
     this.progressed.fire();
-  }
-
-  private startTicking(): void {
-    if (this.stopped) return;
-    this.tick ??= setTimeout(() => {
-      const { journal } = this.store;
-      this.tick = undefined;
-      const inBurst = this.stirred.size >= BURST.entriesPerTick;
-      this.stirred.clear();
-      if (this.paused) return this.planSoon();
-      this.dueUpTo = Math.max(this.dueUpTo, journal.lastOlderThan(inBurst ? BURST.delayMs : DELAY_MS) ?? 0);
-      if (!journal.after(this.dueUpTo).next().done) this.startTicking();
-      this.planSoon();
-    }, TICK_MS);
   }
 
   private planSoon(): void {
@@ -129,7 +98,7 @@ export class Flusher {
       [...this.jobs.values()].filter((used) => used === lane).length < LANE_WIDTHS[lane];
     while (connection && !this.pause) {
       const free = { batch: isFree('batch'), large: isFree('large') };
-      const job = free.batch || free.large ? this.planner.next(this.dueUpTo, free, this.inFlight) : undefined;
+      const job = free.batch || free.large ? this.planner.next(this.pacer.dueUpTo, free, this.inFlight) : undefined;
       if (!job) return;
       this.start(connection, job);
     }

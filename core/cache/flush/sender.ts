@@ -60,7 +60,7 @@ export function prepare(
       },
     };
     sizes.set(operation.node, content.size);
-    return { entry, change: { ...change, content }, upload: { overlay, baseSize } };
+    return { entry, change: { token, retry: change.retry, operation, content }, upload: { overlay, baseSize } };
   });
   return { sendings, known };
 }

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { AttributeChanges, Transition } from '../../fs/attributes';
 import { fromByteString, toByteString } from '../../fs/byte-string';
-import { FsError, toFsError, unless } from '../../fs/errors';
+import { FsError, rethrowAsFsError, unless } from '../../fs/errors';
 import { Access, type Caller, type Created, type FileSystem, type Handle, type Name } from '../../fs/file-system';
 import { checkName, DOT, DOT_DOT } from '../../fs/names';
 import type { NodeId } from '../../link/extension/operation';
@@ -40,10 +40,10 @@ export interface CachedFileSystemParts {
 /** The store fails in its own terms, such as a full disk, and callers expect an `FsError`. */
 function withFsErrors(fs: FileSystem): FileSystem {
   const methods = Object.entries(fs) as [string, (...call: unknown[]) => Promise<unknown>][];
-  const fail = (error: unknown): never => {
-    throw toFsError(error);
-  };
-  const wrapped = methods.map(([name, method]) => [name, (...call: unknown[]) => method(...call).catch(fail)]);
+  const wrapped = methods.map(([name, method]) => [
+    name,
+    (...call: unknown[]) => method(...call).catch(rethrowAsFsError),
+  ]);
   return Object.fromEntries(wrapped) as FileSystem;
 }
 

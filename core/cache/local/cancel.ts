@@ -12,7 +12,7 @@ export interface Cancelled {
  * taking its place; that file then replaces the server's directly, so the name is never missing there.
  */
 export function cancelUnsent({ journal }: Store, node: CachedNode, replacedAt?: Slot): Cancelled | undefined {
-  if (node.handle || journal.hasInside(node.id)) return undefined;
+  if (node.handle || (node.type === 'directory' && journal.hasInside(node.id))) return undefined;
   const entries = journal.about(node.id);
   if (entries.some((entry) => entry.token)) return undefined;
   const cancelled: Cancelled = {};

@@ -128,11 +128,11 @@ export class FileEdits {
       // Content is written before the mode is set, so content that follows a chmod must not overtake it.
       const guarded = (earlier.mode ?? earlier.uid ?? earlier.gid) !== undefined && !last.refusal;
       if (!content || (!guarded && this.hasRoom(last, node, content))) {
-        journal.rewrite(last, { ...last.operation, settings: { ...earlier, ...settings } });
+        journal.rewrite(last, { kind: 'update', node: node.id, settings: Object.assign({}, earlier, settings) });
         return last.id;
       }
     }
-    if (content && !last) database.afterCommit(() => this.completeInBackground(node.id));
+    if (content && !last && node.handle) database.afterCommit(() => this.completeInBackground(node.id));
     return journal.append({ kind: 'update', node: node.id, settings });
   }
 

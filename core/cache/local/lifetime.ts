@@ -29,7 +29,7 @@ export class Lifetime {
   release(id: NodeId): void {
     const { journal, tree } = this.store;
     const node = tree.find(id);
-    if (node?.nlink !== 0 || journal.hasAbout(id) || journal.hasInside(id)) return;
+    if (node?.nlink !== 0 || journal.hasAbout(id) || (node.type === 'directory' && journal.hasInside(id))) return;
     if (!this.isOpen(id)) this.destroy(id);
     else if (node.handle) tree.update(id, { handle: undefined });
   }

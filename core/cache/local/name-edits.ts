@@ -36,9 +36,17 @@ export class NameEdits {
     const asked = type === 'symlink' ? DEFAULT_MODES.symlink : (attributes.mode ?? DEFAULT_MODES[type]);
     const mode = isDirectory && inherits ? asked | SET_GID : asked;
     const now = localTime();
-    const [atime, mtime] = [attributes.atime, attributes.mtime].map((time) => (typeof time === 'bigint' ? time : now));
+    const atime = typeof attributes.atime === 'bigint' ? attributes.atime : now;
+    const mtime = typeof attributes.mtime === 'bigint' ? attributes.mtime : now;
     const { id } = tree.addAt(at, {
-      ...{ type, mode, target, verifier, atime: atime ?? now, mtime: mtime ?? now, ctime: now, fsid: parent.fsid },
+      type,
+      mode,
+      target,
+      verifier,
+      atime,
+      mtime,
+      ctime: now,
+      fsid: parent.fsid,
       tag: newTag(),
       madeHere: true,
       nlink: isDirectory ? 2 : 1,

@@ -6,6 +6,18 @@ import { SCHEMA, STORE_VERSION } from './schema';
 
 type Value = string | number | Buffer | null;
 
+/** Rows are taken as arrays, since the library is slow to make objects. */
+interface Prepared {
+  statement: Libsql.Statement;
+  columns: string[];
+}
+
+function toRow<Row>({ columns }: Prepared, values: unknown[]): Row {
+  const row: Record<string, unknown> = {};
+  for (let index = 0; index < columns.length; index++) row[columns[index] as string] = values[index];
+  return row as Row;
+}
+
 export function isDamage(error: unknown): boolean {
   return /^SQLITE_(CORRUPT|NOTADB)/.test(systemCode(error) ?? '');
 }
@@ -19,7 +31,7 @@ export class Database {
   onDamage: () => void = () => undefined;
   /** These hear of a rollback, after which whatever was remembered of the transaction is wrong. */
   readonly onRollback: (() => void)[] = [];
-  private readonly statements = new Map<string, Libsql.Statement>();
+  private readonly statements = new Map<string, Prepared>();
   private effects?: (() => void)[];
   private wal?: FileHandle;
   private closed = false;
@@ -40,31 +52,45 @@ export class Database {
     }
   }
 
+  /** Returns the id of the row that was inserted last. */
   run(sql: string, ...values: Value[]): number {
-    return this.using(sql, (statement) => Number(statement.run(values).lastInsertRowid));
+    return this.using(sql, ({ statement }) => Number(statement.run(values).lastInsertRowid));
+  }
+
+  /** Like `run`, and quicker for having no result. */
+  change(sql: string, ...values: Value[]): void {
+    this.first(sql, values);
+  }
+
+  /** The first column of the first row. */
+  value<T>(sql: string, ...values: Value[]): T | undefined {
+    return this.first(sql, values)?.[0] as T | undefined;
   }
 
   get<Row>(sql: string, ...values: Value[]): Row | undefined {
-    return this.using(sql, (statement) => statement.get(values) as Row | undefined);
+    const found = this.first(sql, values);
+    return found && toRow<Row>(this.prepared(sql), found);
   }
 
   has(sql: string, ...values: Value[]): boolean {
-    return this.get(sql, ...values) !== undefined;
+    return this.first(sql, values) !== undefined;
   }
 
   all<Row>(sql: string, ...values: Value[]): Row[] {
-    return this.using(sql, (statement) => statement.all(values) as Row[]);
+    return this.using(sql, (prepared) =>
+      prepared.statement.all(values).map((found) => toRow<Row>(prepared, found as unknown[])),
+    );
   }
 
   /** A nested call is part of the outer transaction. */
   transaction<T>(work: () => T): T {
     if (this.effects) return work();
-    this.run('BEGIN');
+    this.change('BEGIN');
     const effects: (() => void)[] = (this.effects = []);
     let result: T;
     try {
       result = work();
-      this.run('COMMIT');
+      this.change('COMMIT');
     } catch (error) {
       for (const forget of this.onRollback) forget();
       if (this.connection.inTransaction) this.connection.exec('ROLLBACK');
@@ -110,12 +136,24 @@ export class Database {
     this.connection.exec(version === 0 ? `BEGIN; ${SCHEMA} COMMIT` : 'BEGIN IMMEDIATE; COMMIT');
   }
 
-  private using<T>(sql: string, use: (statement: Libsql.Statement) => T): T {
+  private first(sql: string, values: Value[]): unknown[] | undefined {
+    return this.using(sql, ({ statement }) => statement.get(values) as unknown[] | undefined);
+  }
+
+  private prepared(sql: string): Prepared {
+    let prepared = this.statements.get(sql);
+    if (!prepared) {
+      const statement = this.connection.prepare(sql);
+      const columns = statement.columns().map(({ name }) => name);
+      this.statements.set(sql, (prepared = { statement: columns.length > 0 ? statement.raw() : statement, columns }));
+    }
+    return prepared;
+  }
+
+  private using<T>(sql: string, use: (prepared: Prepared) => T): T {
     if (this.closed) throw new Error('the workspace is closed');
     try {
-      let statement = this.statements.get(sql);
-      if (!statement) this.statements.set(sql, (statement = this.connection.prepare(sql)));
-      return use(statement);
+      return use(this.prepared(sql));
     } catch (error) {
       // The library does not reset a statement that has failed.
       this.statements.delete(sql);

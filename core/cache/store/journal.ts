@@ -1,17 +1,12 @@
+import { Recent } from '../../fs/recent';
 import type { Ledger, Receipt } from '../../link/extension/change';
-import { nodeKey, slotKey } from '../../link/extension/claims';
+import { slotKey } from '../../link/extension/claims';
 import { readReceipt, writeReceipt } from '../../link/extension/codec';
-import {
-  directoriesOf,
-  slotsOf,
-  subjectsOf,
-  type NodeId,
-  type Operation,
-  type Slot,
-} from '../../link/extension/operation';
+import type { NodeId, Operation, Slot } from '../../link/extension/operation';
 import { XdrReader, XdrWriter } from '../../rpc/xdr';
 import type { Database } from './database';
 import { fromJson, toJson } from './json';
+import { insideKey, Mentions } from './mentions';
 
 export interface JournalEntry {
   /** Entries are sent in this order. Those put in front to settle a conflict count down from -1. */
@@ -45,16 +40,10 @@ export interface JournalTotals {
 }
 
 const COLUMNS = 'id, operation, time, bytes, pieces, token, refusal';
-const MENTIONING = `SELECT ${COLUMNS} FROM mentions JOIN journal ON id = entry WHERE key = ?`;
+const DECODED_ENTRIES = 4096;
 
-const insideKey = (directory: NodeId): string => `d${directory}`;
-
-function mentionsOf(operation: Operation): string[] {
-  return [
-    ...subjectsOf(operation).map(nodeKey),
-    ...directoriesOf(operation).map(insideKey),
-    ...slotsOf(operation).map(slotKey),
-  ];
+function shaped({ id, operation, time, bytes, pieces, token, refusal }: JournalEntry): JournalEntry {
+  return { id, operation, time, bytes, pieces, token, refusal };
 }
 
 function decode({ id, operation, time, bytes, pieces, token, refusal }: Row): JournalEntry {
@@ -76,15 +65,28 @@ export class Journal {
 
   /** Refused entries that get another try. They stay marked meanwhile, so that the user keeps seeing them. */
   private readonly retrying = new Set<number>();
+  private readonly decoded = new Recent<number, JournalEntry>(DECODED_ENTRIES);
+  private readonly mentions: Mentions;
+  /** As `totals` last saw it. While it holds, nothing need be looked up. */
+  private isEmpty = false;
+  private highest?: number;
 
-  constructor(private readonly database: Database) {}
+  constructor(private readonly database: Database) {
+    this.mentions = new Mentions(database);
+    database.onRollback.push(() => {
+      this.decoded.clear();
+      [this.isEmpty, this.highest] = [false, undefined];
+    });
+  }
 
   totals(): JournalTotals {
-    return this.database.get('SELECT * FROM totals') as JournalTotals;
+    const totals = this.database.get('SELECT * FROM totals') as JournalTotals;
+    this.isEmpty = totals.entries === 0;
+    return totals;
   }
 
   append(operation: Operation, time = Date.now()): number {
-    return this.insert(this.totals().highest + 1, operation, time);
+    return (this.highest = this.insert((this.highest ?? this.totals().highest) + 1, operation, time));
   }
 
   prepend(operation: Operation): number {
@@ -93,23 +95,28 @@ export class Journal {
 
   rewrite(entry: JournalEntry, operation: Operation): void {
     if (operation.kind !== 'update' || entry.operation.kind !== 'update') {
-      this.forgetMentions(entry);
-      this.noteMentions(entry.id, operation);
+      this.mentions.remove(entry.id, entry.operation);
+      this.mentions.add(entry.id, operation);
     }
     this.change(entry.id, 'UPDATE journal SET operation = ? WHERE id = ?', toJson(operation));
+    this.revise(entry.id, { operation });
   }
 
   grow(id: number, bytes: number, pieces: number): void {
     this.change(id, 'UPDATE journal SET bytes = bytes + ?, pieces = pieces + ? WHERE id = ?', bytes, pieces);
+    const entry = this.decoded.peek(id);
+    if (entry) this.revise(id, { bytes: entry.bytes + bytes, pieces: entry.pieces + pieces });
   }
 
   setToken(id: number, token: string | undefined): void {
     this.change(id, 'UPDATE journal SET token = ?, receipt = NULL WHERE id = ?', token ?? null);
+    this.revise(id, { token });
   }
 
   setRefusal(id: number, code: string | undefined): void {
     this.retrying.delete(id);
     this.change(id, 'UPDATE journal SET refusal = ? WHERE id = ?', code ?? null);
+    this.revise(id, { refusal: code });
   }
 
   setRetrying(id: number, retrying: boolean): void {
@@ -124,12 +131,16 @@ export class Journal {
 
   remove(entry: JournalEntry): void {
     this.retrying.delete(entry.id);
-    this.forgetMentions(entry);
+    this.mentions.remove(entry.id, entry.operation);
+    this.decoded.delete(entry.id);
     this.change(entry.id, 'DELETE FROM journal WHERE id = ?');
   }
 
   find(id: number): JournalEntry | undefined {
-    return this.one(`SELECT ${COLUMNS} FROM journal WHERE id = ?`, id);
+    const known = this.decoded.peek(id);
+    if (known) return known;
+    const row = this.database.get<Row>(`SELECT ${COLUMNS} FROM journal WHERE id = ?`, id);
+    return row && this.decoded.set(id, decode(row));
   }
 
   /** Entries that are in `decoded` are taken from there. */
@@ -164,28 +175,29 @@ export class Journal {
 
   /** The entries that act on the node or replace it. */
   about(node: NodeId): JournalEntry[] {
-    return this.mentioning(nodeKey(node));
+    return this.findAll(this.mentions.ofNode(node));
   }
 
   lastAbout(node: NodeId): JournalEntry | undefined {
-    return this.one(`${MENTIONING} ORDER BY entry DESC LIMIT 1`, nodeKey(node));
+    const id = this.mentions.ofNode(node).at(-1);
+    return id === undefined ? undefined : this.find(id);
   }
 
   /** The entries that add, remove or move a name in the directory. */
   inside(directory: NodeId): JournalEntry[] {
-    return this.mentioning(insideKey(directory));
+    return this.findAll(this.mentions.of(insideKey(directory)));
   }
 
   hasAbout(node: NodeId): boolean {
-    return this.mentions(nodeKey(node));
+    return !this.isEmpty && this.mentions.hasNode(node);
   }
 
   hasInside(directory: NodeId): boolean {
-    return this.mentions(insideKey(directory));
+    return !this.isEmpty && this.mentions.has(insideKey(directory));
   }
 
   hasSlot(slot: Slot): boolean {
-    return this.mentions(slotKey(slot));
+    return !this.isEmpty && this.mentions.has(slotKey(slot));
   }
 
   /** Keeps the receipts of entries that the client replays by itself. */
@@ -210,34 +222,24 @@ export class Journal {
 
   private insert(id: number, operation: Operation, time: number): number {
     this.change(id, 'INSERT INTO journal (operation, time, id) VALUES (?, ?, ?)', toJson(operation), time);
-    this.noteMentions(id, operation);
+    this.isEmpty = false;
+    this.decoded.set(id, { id, operation, time, bytes: 0, pieces: 0, token: undefined, refusal: undefined });
+    this.mentions.add(id, operation);
     return id;
   }
 
   private change(id: number, sql: string, ...values: (string | number | null)[]): void {
-    this.database.run(sql, ...values, id);
+    this.database.change(sql, ...values, id);
     this.database.afterCommit(() => this.onChange(id));
   }
 
-  private noteMentions(id: number, operation: Operation): void {
-    for (const key of mentionsOf(operation)) this.database.run('INSERT OR IGNORE INTO mentions VALUES (?, ?)', key, id);
+  /** An entry that has been handed out never changes, so the remembered one is replaced. */
+  private revise(id: number, changes: Partial<JournalEntry>): void {
+    const entry = this.decoded.peek(id);
+    if (entry) this.decoded.set(id, Object.assign(shaped(entry), changes));
   }
 
-  private forgetMentions({ id, operation }: JournalEntry): void {
-    for (const key of mentionsOf(operation))
-      this.database.run('DELETE FROM mentions WHERE key = ? AND entry = ?', key, id);
-  }
-
-  private mentions(key: string): boolean {
-    return this.database.has('SELECT 1 FROM mentions WHERE key = ? LIMIT 1', key);
-  }
-
-  private mentioning(key: string): JournalEntry[] {
-    return this.mentions(key) ? this.database.all<Row>(`${MENTIONING} ORDER BY entry`, key).map(decode) : [];
-  }
-
-  private one(sql: string, value: string | number): JournalEntry | undefined {
-    const row = this.database.get<Row>(sql, value);
-    return row && decode(row);
+  private findAll(ids: readonly number[]): JournalEntry[] {
+    return ids.flatMap((id) => this.find(id) ?? []);
   }
 }

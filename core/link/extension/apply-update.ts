@@ -1,12 +1,10 @@
 import type { AttributeChanges, Attributes } from '../../fs/attributes';
-import { forEachConcurrently } from '../../fs/concurrency';
 import { FsError, isFsError, unless, type FsErrorCode } from '../../fs/errors';
 import type { Handle } from '../../fs/file-system';
 import { writeFully } from '../../fs/transfer';
 import {
   conflict,
   contentBytes,
-  cutExtents,
   hasVersion,
   versionOf,
   type Change,
@@ -16,8 +14,9 @@ import {
   type Outcome,
 } from './change';
 import type { Settings, Update } from './operation';
+import { pipeline } from './pipeline';
 import { attributesIfAlive, isGone, isRefusal, knownFile, type ReplayContext } from './replay-context';
-import { checksumOverwritten, CHUNK_BYTES, CHUNKS_IN_FLIGHT, unfinishedWork } from './resume';
+import { checksumOverwritten, CHUNK_BYTES, unfinishedWork } from './resume';
 
 const WRITE_ROUNDS = 3;
 
@@ -36,7 +35,7 @@ async function writeDurably(context: ReplayContext, file: Handle, content: Conte
     extents.length === 1 && contentBytes({ extents }) <= Math.min(CHUNK_BYTES, context.maxWrite) ? 'file' : 'unstable';
   for (let round = 0; round < WRITE_ROUNDS; round++) {
     const verifiers = new Set<string>();
-    await forEachConcurrently(cutExtents(extents, CHUNK_BYTES), CHUNKS_IN_FLIGHT, async ({ offset, length }) => {
+    await pipeline(extents, async ({ offset, length }) => {
       const data = await content.read(offset, length);
       for (const verifier of await writeFully(context, file, offset, data, stability))
         verifiers.add(verifier.toString('hex'));

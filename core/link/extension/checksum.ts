@@ -1,4 +1,5 @@
 import { createHash, type Hash } from 'node:crypto';
+import { digest, leadingNumber } from '../../fs/digest';
 
 export const CHECKSUM_BYTES = 6;
 
@@ -12,5 +13,5 @@ export function finishChecksum(running: Hash): number {
 }
 
 export function checksum(data: Buffer): number {
-  return finishChecksum(startChecksum().update(data));
+  return leadingNumber(digest('sha1', data), CHECKSUM_BYTES);
 }

@@ -4,7 +4,7 @@ import { readFully, type Endpoint } from '../../fs/transfer';
 import { cutExtents, type Content, type Extent } from './change';
 import { checksum, CHECKSUM_BYTES } from './checksum';
 
-/** The size of one READ, WRITE or STAGE. Small enough that replies keep coming on a slow link. */
+/** The size of one READ or STAGE, and of the first WRITEs. Small enough that replies keep coming on a slow link. */
 export const CHUNK_BYTES = 256 * 1024;
 export const CHUNKS_IN_FLIGHT = 32;
 

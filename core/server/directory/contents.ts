@@ -48,17 +48,17 @@ export async function write(
   const { verifier } = durability;
   let fd: number | undefined;
   try {
-    const written = await locks.hold([file], async () => {
+    const { count, transition } = await locks.hold([file], async () => {
       const before = file.stats;
       rights.check(caller, before, Access.modify);
       fd = await file.openAsOwner('write');
       if (data.length > 0) await rights.clearSetIds(caller, file);
       const count = await system.write(fd, data, Number(offset));
-      return { count, file: tree.transition(before, await file.refresh()) };
+      return { count, transition: tree.transition(before, await file.refresh()) };
     });
-    if (stability === 'unstable') return { ...written, stability, verifier };
+    if (stability === 'unstable') return { count, file: transition, stability, verifier };
     await durability.sync(file, fd);
-    return { ...written, stability: 'file', verifier };
+    return { count, file: transition, stability: 'file', verifier };
   } finally {
     if (fd !== undefined) await system.close(fd);
   }

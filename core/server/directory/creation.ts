@@ -38,7 +38,8 @@ function isFresh(stats: BigIntStats, type: FileType, isGivenAway: boolean): bool
 async function finish(pin: Pin, changes: AttributeChanges): Promise<void> {
   const { uid, gid, mode } = ownershipOf(pin.stats);
   await applyChanges(pin, {
-    ...changes,
+    atime: changes.atime,
+    mtime: changes.mtime,
     mode: changes.mode === mode ? undefined : changes.mode,
     uid: changes.uid === uid ? undefined : changes.uid,
     gid: changes.gid === gid ? undefined : changes.gid,
@@ -60,13 +61,13 @@ async function createNew(volume: Volume, { caller, directory, name }: NewName, r
         throw new FsError((await tree.stat(directory, name)) ? 'EXIST' : 'ACCES');
       }
       const mode = attributes.mode ?? (type === 'directory' ? 0o755 : 0o644);
-      const ownership = rights.vetNewFile(caller, before, { ...attributes, type, mode });
+      const ownership = rights.vetNewFile(caller, before, Object.assign({}, attributes, { type, mode }));
       const fd = await recipe.make(path);
       const pin = await (typeof fd === 'number' ? Pin.adopt(fd) : Pin.open(path));
       held.push(pin);
       if (!isFresh(pin.stats, type, Boolean(ownership.uid))) throw new FsError('EXIST');
       try {
-        await finish(pin, { ...attributes, ...ownership });
+        await finish(pin, Object.assign({}, attributes, ownership));
       } catch (error) {
         await unless(type === 'directory' ? system.rmdir(path) : system.unlink(path));
         throw error;
@@ -75,7 +76,7 @@ async function createNew(volume: Volume, { caller, directory, name }: NewName, r
       rights.noteMaker(caller, stats);
       listings.added(directory, name);
       const entry = await handles.entry(stats, handles.placeIn(directory, name));
-      return { ...entry, directory: tree.transition(before, after) };
+      return { handle: entry.handle, attributes: entry.attributes, directory: tree.transition(before, after) };
     });
     await durability.syncAll([...held, directory]);
     for (const pin of held) await handles.preserve(pin.stats);

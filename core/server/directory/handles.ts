@@ -81,14 +81,14 @@ export class Handles {
 
   async entry(stats: BigIntStats, place: Place): Promise<Entry> {
     const id = this.tree.idOf(stats);
-    const handle = encodeHandle(id, await this.observe(stats, place));
-    if (stats.isDirectory()) this.places.noteFolder(id);
-    return { handle, attributes: this.tree.attributes(stats) };
+    const handle = encodeHandle(id, await this.observe(stats, place, id));
+    const attributes = this.tree.attributes(stats);
+    if (attributes.type === 'directory') this.places.noteFolder(id);
+    return { handle, attributes };
   }
 
   /** Notes that the inode is at the place, and returns its generation. */
-  async observe(stats: BigIntStats, place: Place): Promise<number> {
-    const id = this.tree.idOf(stats);
+  async observe(stats: BigIntStats, place: Place, id = this.tree.idOf(stats)): Promise<number> {
     if (id === this.tree.rootId) return this.rootGeneration;
     const stamp = this.stampOf(stats);
     const known = this.places.get(id);

@@ -1,6 +1,6 @@
-import { createHash } from 'node:crypto';
 import { setImmediate } from 'node:timers/promises';
-import type { ByteString } from '../../fs/byte-string';
+import { fromByteString, type ByteString } from '../../fs/byte-string';
+import { digest, leadingNumber } from '../../fs/digest';
 import { SharedRuns } from './locks';
 import type { Pin } from './pin';
 import { system } from './system';
@@ -28,8 +28,8 @@ interface Snapshot {
 
 /** 52 bits of a hash, so a name's place in the listing does not depend on the other names. */
 function cookieOf(name: ByteString): number {
-  const digest = createHash('sha256').update(name, 'latin1').digest();
-  return FIRST_NAME_COOKIE + digest.readUIntBE(0, 6) * 16 + (digest.readUInt8(6) >> 4);
+  const hash = digest('sha256', fromByteString(name));
+  return FIRST_NAME_COOKIE + leadingNumber(hash, 6) * 16 + (hash.charCodeAt(6) >> 4);
 }
 
 function indexAfter(slots: Slot[], cookie: number): number {

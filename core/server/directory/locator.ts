@@ -4,13 +4,17 @@ import { FsError, isFsError, toFsError, unless } from '../../fs/errors';
 import type { Caller, Handle } from '../../fs/file-system';
 import { decodeHandle, type Handles } from './handles';
 import { holding, type Pin } from './pin';
-import type { Places } from './places';
+import type { Candidate, Places } from './places';
 import type { Search } from './search';
 import { isSameInode } from './stats';
 import { splitLast, type InodeId, type Tree } from './tree';
 
 /** How often a file may move away under one request before the caller is told to try again. */
 const MAX_ATTEMPTS = 8;
+
+function pathsOf(candidates: Candidate[]): string {
+  return candidates.map(({ path }) => path).join('\0');
+}
 
 /** Turns handles back into inodes. */
 export class Locator {
@@ -94,9 +98,10 @@ export class Locator {
       return root;
     }
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-      const tried = this.expectedPaths(id);
-      const pin = await this.atKnownPlace(id, generation);
+      const candidates = this.places.candidates(id);
+      const pin = await this.atKnownPlace(id, generation, candidates);
       if (pin) return pin;
+      const tried = pathsOf(candidates);
       await Promise.allSettled(this.moves);
       if (this.expectedPaths(id) !== tried) continue;
       const known = this.places.get(id);
@@ -110,15 +115,12 @@ export class Locator {
   }
 
   private expectedPaths(id: InodeId): string {
-    return this.places
-      .candidates(id)
-      .map(({ path }) => path)
-      .join('\0');
+    return pathsOf(this.places.candidates(id));
   }
 
-  private async atKnownPlace(id: InodeId, generation: number): Promise<Pin | undefined> {
+  private async atKnownPlace(id: InodeId, generation: number, candidates: Candidate[]): Promise<Pin | undefined> {
     let denial: FsError | undefined;
-    for (const [rank, { place, path }] of this.places.candidates(id).entries()) {
+    for (const [rank, { place, path }] of candidates.entries()) {
       const pin = await this.tree.open(path).catch((error: unknown) => {
         if (!isFsError(error, 'ACCES')) throw error;
         denial = error;

@@ -6,6 +6,11 @@ const MAX_PLACES_PER_INODE = 4;
 const MAX_DEPTH = 2048;
 const KEPT_WHEN_FULL = 0.9;
 
+export interface Candidate {
+  place: Place;
+  path: ByteString;
+}
+
 export function isSamePlace(one: Place, other: Place): boolean {
   return one.parent === other.parent && one.name === other.name;
 }
@@ -79,11 +84,13 @@ export class Places {
     return undefined;
   }
 
-  candidates(id: InodeId): { place: Place; path: ByteString }[] {
-    return (this.get(id)?.places ?? []).flatMap((place) => {
+  candidates(id: InodeId): Candidate[] {
+    const candidates: Candidate[] = [];
+    for (const place of this.get(id)?.places ?? []) {
       const folder = this.pathOf(place.parent);
-      return folder === undefined ? [] : [{ place, path: joinPath(folder, place.name) }];
-    });
+      if (folder !== undefined) candidates.push({ place, path: joinPath(folder, place.name) });
+    }
+    return candidates;
   }
 
   save(): Promise<void> {

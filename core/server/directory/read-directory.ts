@@ -49,13 +49,14 @@ async function describe(volume: Volume, directory: Pin, slots: Slot[], detailed:
   for (const slot of slots) {
     const stats = found.get(slot.name);
     if (!stats) continue;
-    const listed = { name: fromByteString(slot.name), cookie: BigInt(slot.cookie) };
+    const name = fromByteString(slot.name);
+    const cookie = BigInt(slot.cookie);
     // A folder that may be read but not entered gives names only, and an id of 0 would hide them.
-    if (stats === 'denied') entries.push({ ...listed, fileId: listed.cookie });
-    else if (!detailed) entries.push({ ...listed, fileId: tree.attributes(stats).fileId });
+    if (stats === 'denied') entries.push({ name, cookie, fileId: cookie });
+    else if (!detailed) entries.push({ name, cookie, fileId: tree.attributes(stats).fileId });
     else {
-      const entry = await handles.entry(stats, { parent, name: slot.name });
-      entries.push({ ...listed, fileId: entry.attributes.fileId, ...entry });
+      const { handle, attributes } = await handles.entry(stats, { parent, name: slot.name });
+      entries.push({ name, cookie, fileId: attributes.fileId, handle, attributes });
     }
   }
   return entries;

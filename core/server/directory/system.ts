@@ -1,16 +1,13 @@
 import { execFile } from 'node:child_process';
 import * as fs from 'node:fs';
 import { promisify } from 'node:util';
-import { FsError, toFsError } from '../../fs/errors';
+import { FsError, rethrowAsFsError } from '../../fs/errors';
 import { schedule } from './scheduling';
 
 function withFsErrors<Args extends unknown[], Result>(
   call: (...args: Args) => Promise<Result>,
 ): (...args: Args) => Promise<Result> {
-  return (...args) =>
-    call(...args).catch((error: unknown) => {
-      throw toFsError(error);
-    });
+  return (...args) => call(...args).catch(rethrowAsFsError);
 }
 
 /** A call that is quick on a local disk, in its two forms. */
@@ -18,12 +15,11 @@ function quick<Args extends unknown[], Result>(
   directly: (...args: Args) => Result,
   onThread: (...args: NoInfer<Args>) => Promise<NoInfer<Result>>,
 ): (...args: Args) => Promise<Result> {
-  return withFsErrors((...args) =>
+  return (...args) =>
     schedule(
       () => directly(...args),
       () => onThread(...args),
-    ),
-  );
+    );
 }
 
 const LARGEST_QUICK_TRANSFER = 64 * 1024;

@@ -14,6 +14,9 @@ const GOLDEN_RATIO = 0x9e3779b97f4a7c15n;
 
 export const INODE_ID_BYTES = 12;
 
+const idFields = new DataView(new ArrayBuffer(INODE_ID_BYTES));
+const idBytes = Buffer.from(idFields.buffer);
+
 /** A device and an inode number, in base64. */
 export type InodeId = string;
 
@@ -53,10 +56,9 @@ export class Tree {
   }
 
   idOf(stats: BigIntStats): InodeId {
-    const id = Buffer.allocUnsafe(INODE_ID_BYTES);
-    id.writeUInt32BE(Number(this.deviceOf(stats)));
-    id.writeBigUInt64BE(BigInt.asUintN(64, stats.ino), 4);
-    return id.toString('base64');
+    idFields.setUint32(0, Number(this.deviceOf(stats)));
+    idFields.setBigUint64(4, stats.ino);
+    return idBytes.toString('base64');
   }
 
   /** Clients see one file system, so inode numbers of other devices are moved out of the way. */
@@ -122,13 +124,16 @@ export class Tree {
 
   /** Leaves out names that have gone. Waits for every call, so that none outlives the directory's descriptor. */
   async statAll(directory: Pin, names: ByteString[]): Promise<[ByteString, BigIntStats | 'denied'][]> {
-    const outcomes = await Promise.allSettled(names.map((name) => this.stat(directory, name)));
-    return names.flatMap((name, index): [ByteString, BigIntStats | 'denied'][] => {
-      const outcome = outcomes[index];
-      if (outcome?.status !== 'rejected') return outcome?.value ? [[name, outcome.value]] : [];
-      if (isFsError(outcome.reason, 'ACCES')) return [[name, 'denied']];
-      throw outcome.reason;
+    const outcomes = await Promise.allSettled(names.map((name) => system.lstat(directory.child(name))));
+    const found: [ByteString, BigIntStats | 'denied'][] = [];
+    outcomes.forEach((outcome, index) => {
+      const name = names[index] as ByteString;
+      if (outcome.status === 'fulfilled') {
+        if (!this.isSecret(outcome.value)) found.push([name, outcome.value]);
+      } else if (isFsError(outcome.reason, 'ACCES')) found.push([name, 'denied']);
+      else if (!isFsError(outcome.reason, 'NOENT')) throw outcome.reason;
     });
+    return found;
   }
 
   close(): void {

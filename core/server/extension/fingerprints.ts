@@ -1,6 +1,6 @@
 import { NANOSECONDS_PER_SECOND, type Attributes } from '../../fs/attributes';
 import type { ListedEntry, Name } from '../../fs/file-system';
-import { isDotName } from '../../fs/names';
+import { isDotName, MAX_NAME_BYTES } from '../../fs/names';
 
 /** Never a fingerprint, so the next check finds a difference. */
 export const UNSETTLED = -1;
@@ -10,24 +10,41 @@ function mix(hash: number, value: number): number {
   return mixed ^ (mixed >>> 15);
 }
 
+/** What is to be folded is put here first. */
+const scratch = Buffer.alloc(8 + MAX_NAME_BYTES + 4);
+const fields = new DataView(scratch.buffer, scratch.byteOffset, scratch.length);
+
 /** Two lanes make 52 bits. There is one per held file, so it is a number and not a string. */
-function fold(fields: (number | bigint)[]): number {
-  let [one, other] = [1, 2];
-  for (const field of fields) {
-    const low = typeof field === 'bigint' ? Number(field & 0xffff_ffffn) : field;
-    const high = typeof field === 'bigint' ? Number((field >> 32n) & 0xffff_ffffn) : 0;
-    [one, other] = [mix(mix(one, low), high), mix(mix(other, high) + 1, low)];
+function fold(bytes: number): number {
+  let one = 1;
+  let other = 2;
+  for (let at = 0; at < bytes; at += 4) {
+    const word = fields.getInt32(at);
+    one = mix(mix(one, word), 0);
+    other = mix(mix(other, 0) + 1, word);
   }
   return (one >>> 0) * 2 ** 20 + (other >>> 12);
 }
 
-/** Reading moves atime, which is no change. */
-export function fingerprint({ size, mtime, ctime, mode, nlink, uid, gid }: Attributes): number {
-  return fold([size, mtime, ctime, mode, nlink, uid, gid]);
+function putOwnership({ mode, uid, gid }: Attributes): void {
+  fields.setUint32(0, mode);
+  fields.setUint32(4, uid);
+  fields.setUint32(8, gid);
 }
 
-export function ownershipPrint({ mode, uid, gid }: Attributes): number {
-  return fold([mode, uid, gid]);
+/** Reading moves atime, which is no change. */
+export function fingerprint(attributes: Attributes): number {
+  putOwnership(attributes);
+  fields.setUint32(12, attributes.nlink);
+  fields.setBigUint64(16, attributes.size);
+  fields.setBigUint64(24, attributes.mtime);
+  fields.setBigUint64(32, attributes.ctime);
+  return fold(40);
+}
+
+export function ownershipPrint(attributes: Attributes): number {
+  putOwnership(attributes);
+  return fold(12);
 }
 
 /** A second change within the same tick of the file system's clock would leave a directory's times as they are. */
@@ -39,7 +56,11 @@ export function mayChangeUnseen({ type, ctime }: Attributes): boolean {
 
 /** A directory's digest is the sum of these, so a name can be added to it or taken from it. */
 export function namePrint(name: Name, fileId: bigint): number {
-  return fold([fileId, ...name]) % 2 ** 32;
+  const end = 8 + Math.min(name.length, MAX_NAME_BYTES);
+  fields.setBigUint64(0, fileId);
+  scratch.set(name.length > MAX_NAME_BYTES ? name.subarray(0, MAX_NAME_BYTES) : name, 8);
+  fields.setUint32(end, 0);
+  return fold(end) % 2 ** 32;
 }
 
 export function addToDigest(digest: number, print: number): number {

@@ -58,8 +58,8 @@ export class Holdings {
   /** A difference is logged even if a reply shows it too, because that reply may be lost. */
   saw(key: ByteString, attributes: Attributes): void {
     const before = this.fingerprintOf(key);
-    if (before === fingerprint(attributes)) return;
     if (before !== undefined) {
+      if (before === fingerprint(attributes)) return;
       const folder = this.folders.get(key);
       const explicable = folder?.editedAt !== undefined || before === UNSETTLED;
       if (explicable && folder?.digest !== undefined && folder.ownership === ownershipPrint(attributes))
