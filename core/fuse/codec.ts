@@ -41,17 +41,21 @@ export function readTime(buffer: Buffer, secondsAt: number, nanosecondsAt: numbe
   return buffer.readBigInt64LE(secondsAt) * NANOSECONDS_PER_SECOND + BigInt(buffer.readUInt32LE(nanosecondsAt));
 }
 
-function writeTime(buffer: Buffer, secondsAt: number, nanosecondsAt: number, time: Timestamp): void {
+/** A reply's numbers are put together here, since a DataView is much quicker than Buffer's methods. */
+const draft = new Uint8Array(ENTRY_SIZE);
+const fields = new DataView(draft.buffer);
+
+function putTime(secondsAt: number, nanosecondsAt: number, time: Timestamp): void {
   const remainder = time % NANOSECONDS_PER_SECOND;
   const nanoseconds = remainder < 0n ? remainder + NANOSECONDS_PER_SECOND : remainder;
-  buffer.writeBigInt64LE((time - nanoseconds) / NANOSECONDS_PER_SECOND, secondsAt);
-  buffer.writeUInt32LE(Number(nanoseconds), nanosecondsAt);
+  fields.setBigInt64(secondsAt, (time - nanoseconds) / NANOSECONDS_PER_SECOND, true);
+  fields.setUint32(nanosecondsAt, Number(nanoseconds), true);
 }
 
-function writeTimeout(buffer: Buffer, secondsAt: number, nanosecondsAt: number, seconds: number): void {
+function putTimeout(secondsAt: number, nanosecondsAt: number, seconds: number): void {
   const bounded = Math.min(seconds, 2 ** 31);
-  buffer.writeUInt32LE(Math.floor(bounded), secondsAt);
-  buffer.writeUInt32LE(Math.floor((bounded % 1) * 1e9), nanosecondsAt);
+  fields.setUint32(secondsAt, bounded, true);
+  fields.setUint32(nanosecondsAt, (bounded % 1) * 1e9, true);
 }
 
 export function decodeDevice(packed: number): Device {
@@ -63,42 +67,45 @@ function encodeDevice({ major, minor }: Device): number {
 }
 
 /** struct fuse_attr */
-function writeAttributes(buffer: Buffer, at: number, attributes: Attributes): void {
-  buffer.writeBigUInt64LE(attributes.fileId, at);
-  buffer.writeBigUInt64LE(attributes.size, at + 8);
-  buffer.writeBigUInt64LE((attributes.used + 511n) >> 9n, at + 16);
-  writeTime(buffer, at + 24, at + 48, attributes.atime);
-  writeTime(buffer, at + 32, at + 52, attributes.mtime);
-  writeTime(buffer, at + 40, at + 56, attributes.ctime);
-  buffer.writeUInt32LE(typeBits[attributes.type] | attributes.mode, at + 60);
-  buffer.writeUInt32LE(attributes.nlink, at + 64);
-  buffer.writeUInt32LE(attributes.uid, at + 68);
-  buffer.writeUInt32LE(attributes.gid, at + 72);
-  buffer.writeUInt32LE(encodeDevice(attributes.device), at + 76);
-  buffer.writeUInt32LE(PREFERRED_IO_BYTES, at + 80);
+function putAttributes(at: number, attributes: Attributes): void {
+  fields.setBigUint64(at, attributes.fileId, true);
+  fields.setBigUint64(at + 8, attributes.size, true);
+  fields.setBigUint64(at + 16, (attributes.used + 511n) >> 9n, true);
+  putTime(at + 24, at + 48, attributes.atime);
+  putTime(at + 32, at + 52, attributes.mtime);
+  putTime(at + 40, at + 56, attributes.ctime);
+  fields.setUint32(at + 60, typeBits[attributes.type] | attributes.mode, true);
+  fields.setUint32(at + 64, attributes.nlink, true);
+  fields.setUint32(at + 68, attributes.uid, true);
+  fields.setUint32(at + 72, attributes.gid, true);
+  fields.setUint32(at + 76, encodeDevice(attributes.device), true);
+  fields.setUint32(at + 80, PREFERRED_IO_BYTES, true);
 }
 
 /** struct fuse_attr_out */
 export function encodeAttributes(attributes: Attributes, seconds: number): Buffer {
-  const reply = blank(104);
-  writeTimeout(reply, 0, 8, seconds);
-  writeAttributes(reply, 16, attributes);
-  return reply;
+  draft.fill(0);
+  putTimeout(0, 8, seconds);
+  putAttributes(16, attributes);
+  return Buffer.from(draft.subarray(0, 104));
 }
 
 /** struct fuse_entry_out */
 export function writeEntry(buffer: Buffer, at: number, node: number, attributes: Attributes, seconds: number): void {
-  writeId(buffer, at, node);
-  writeTimeout(buffer, at + 16, at + 32, seconds);
-  writeTimeout(buffer, at + 24, at + 36, seconds);
-  writeAttributes(buffer, at + 40, attributes);
+  draft.fill(0);
+  fields.setUint32(0, node, true);
+  fields.setUint32(4, node / 2 ** 32, true);
+  putTimeout(16, 32, seconds);
+  putTimeout(24, 36, seconds);
+  putAttributes(40, attributes);
+  buffer.set(draft, at);
 }
 
 /** Tells the kernel that a name does not exist, in a way that it can remember. */
 export function encodeMissingEntry(seconds: number): Buffer {
-  const reply = blank(ENTRY_SIZE);
-  writeTimeout(reply, 16, 32, seconds);
-  return reply;
+  draft.fill(0);
+  putTimeout(16, 32, seconds);
+  return Buffer.from(draft);
 }
 
 /** struct fuse_open_out */

@@ -59,7 +59,10 @@ export class Volume {
   /** Writes an entry into a reply, and counts the lookup that the kernel will count. */
   introduce(directory: Inode, name: Name, { handle, attributes }: Entry, reply = blank(ENTRY_SIZE), at = 0): Buffer {
     const inode = this.inodes.remember(handle, attributes.type === 'directory');
-    if (!inode.isDirectory) [inode.parent, inode.name] = [directory.node, toByteString(name)];
+    if (!inode.isDirectory) {
+      inode.parent = directory.node;
+      inode.name = toByteString(name);
+    }
     this.pruner.inodeAdded();
     writeEntry(reply, at, inode.node, attributes, this.trustSeconds());
     return reply;

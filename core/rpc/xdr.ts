@@ -9,6 +9,9 @@ const FIRST_BLOCK_BYTES = 256;
 const LARGEST_BLOCK_BYTES = 64 * 1024;
 const NO_BYTES = Buffer.alloc(0);
 
+/** 64-bit numbers pass through here, since Buffer's own methods make several bigints for each. */
+const wide = new DataView(new ArrayBuffer(8));
+
 export function paddedLength(length: number): number {
   return Math.ceil(length / 4) * 4;
 }
@@ -34,8 +37,14 @@ export class XdrWriter {
   }
 
   uint32(value: number): this {
-    this.makeRoom(4);
-    this.end = this.block.writeUInt32BE(value, this.end);
+    if (!(value >= 0 && value <= 0xffff_ffff)) throw new RangeError(`${value} does not fit in 32 bits`);
+    if (this.end + 4 > this.block.length) this.makeRoom(4);
+    const { block, end } = this;
+    block[end] = value >>> 24;
+    block[end + 1] = value >>> 16;
+    block[end + 2] = value >>> 8;
+    block[end + 3] = value;
+    this.end = end + 4;
     return this;
   }
 
@@ -46,9 +55,9 @@ export class XdrWriter {
   }
 
   uint64(value: bigint): this {
-    this.makeRoom(8);
-    this.end = this.block.writeBigUInt64BE(value, this.end);
-    return this;
+    if (value < 0n || value > 0xffff_ffff_ffff_ffffn) throw new RangeError(`${value} does not fit in 64 bits`);
+    wide.setBigUint64(0, value);
+    return this.uint32(wide.getUint32(0)).uint32(wide.getUint32(4));
   }
 
   bool(value: boolean): this {
@@ -138,19 +147,22 @@ export class XdrWriter {
 /** Decodes RFC 4506. Every method throws `XdrError` on bytes that are short, out of range or over the limit given. */
 export class XdrReader {
   private offset = 0;
+  private readonly numbers: DataView;
 
-  constructor(private readonly buffer: Buffer) {}
+  constructor(private readonly buffer: Buffer) {
+    this.numbers = new DataView(buffer.buffer, buffer.byteOffset, buffer.length);
+  }
 
   uint32(): number {
-    return this.buffer.readUInt32BE(this.advance(4));
+    return this.numbers.getUint32(this.advance(4));
   }
 
   int32(): number {
-    return this.buffer.readInt32BE(this.advance(4));
+    return this.numbers.getInt32(this.advance(4));
   }
 
   uint64(): bigint {
-    return this.buffer.readBigUInt64BE(this.advance(8));
+    return this.numbers.getBigUint64(this.advance(8));
   }
 
   bool(): boolean {

@@ -166,7 +166,7 @@ export class Fetcher {
       return;
     const found = entries.map((entry): [ByteString, Entry] => [toByteString(entry.name), entry]);
     this.merge(node.id, found, ticket);
-    this.finishListing(node.id, new Set(found.map(([name]) => name)), attributes, ticket);
+    this.finishListing(node.id, new Set(found.map((pair) => pair[0])), attributes, ticket);
     for (const { handle, target } of entries) {
       const link = target && tree.byRemoteHandle(handle);
       if (link) tree.update(link.id, { target: toByteString(target) });
@@ -196,7 +196,7 @@ export class Fetcher {
   private merge(directory: NodeId, found: [ByteString, Entry | undefined][], ticket: Ticket): void {
     const { database, tree } = this.store;
     // Then programs that sort names, like git and rsync, go the same way as those that do not, and as prefetch does.
-    found.sort(([one], [other]) => (one < other ? -1 : 1));
+    found.sort((one, other) => (one[0] < other[0] ? -1 : 1));
     database.transaction(() => {
       const listedBefore = tree.get(directory).listed !== undefined;
       const changed = found.flatMap(([name, entry]) => {

@@ -17,12 +17,8 @@ export function parentOf(tree: Tree, directory: CachedNode): CachedNode {
 export function listCached(tree: Tree, directory: CachedNode, { cookie, limit, detailed }: ListRequest): Listing {
   const entry = (name: Name, id: number, at: number): ListedEntry => {
     const node = detailed ? tree.get(id) : undefined;
-    return {
-      name,
-      fileId: BigInt(id),
-      cookie: BigInt(at),
-      ...(node && { handle: localHandle(node), attributes: attributesOf(node) }),
-    };
+    if (!node) return { name, fileId: BigInt(id), cookie: BigInt(at) };
+    return { name, fileId: BigInt(id), cookie: BigInt(at), handle: localHandle(node), attributes: attributesOf(node) };
   };
   const after = Number(cookie);
   const dots =

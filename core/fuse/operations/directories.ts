@@ -15,12 +15,13 @@ const opendir: Operation = async (volume, { caller, inode, handle }) => {
 };
 
 /** struct fuse_dirent */
-function writeDirent(reply: Buffer, at: number, { fileId, cookie, name, attributes }: ListedEntry): void {
-  reply.writeBigUInt64LE(fileId, at);
-  reply.writeBigUInt64LE(cookie, at + 8);
-  reply.writeUInt32LE(name.length, at + 16);
-  reply.writeUInt32LE(attributes ? typeBits[attributes.type] >> 12 : 0, at + 20);
-  name.copy(reply, at + DIRENT_SIZE);
+function writeDirent(reply: Buffer, fields: DataView, at: number, entry: ListedEntry): void {
+  const { fileId, cookie, name, attributes } = entry;
+  fields.setBigUint64(at, fileId, true);
+  fields.setBigUint64(at + 8, cookie, true);
+  fields.setUint32(at + 16, name.length, true);
+  fields.setUint32(at + 20, attributes ? typeBits[attributes.type] >> 12 : 0, true);
+  reply.set(name, at + DIRENT_SIZE);
 }
 
 async function list(volume: Volume, { caller, inode, handle, body }: Request, detailed: boolean): Promise<Buffer> {
@@ -39,6 +40,7 @@ async function list(volume: Volume, { caller, inode, handle, body }: Request, de
     direntAt + DIRENT_SIZE + Math.ceil(name.length / NAME_ALIGNMENT) * NAME_ALIGNMENT;
   const needed = listing.entries.reduce((sum, entry) => sum + sizeOf(entry), 0);
   const reply = blank(Math.min(room, needed));
+  const fields = new DataView(reply.buffer, reply.byteOffset, reply.length);
   const introduces = detailed && !volume.pruner.isOverrun;
   let at = 0;
   for (const entry of listing.entries) {
@@ -47,7 +49,7 @@ async function list(volume: Volume, { caller, inode, handle, body }: Request, de
     if (at + size > room) break;
     if (introduces && handle && attributes && !isDotName(name))
       volume.introduce(inode, name, { handle, attributes }, reply, at);
-    writeDirent(reply, at + direntAt, entry);
+    writeDirent(reply, fields, at + direntAt, entry);
     at += size;
   }
   return reply.subarray(0, at);

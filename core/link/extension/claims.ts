@@ -13,6 +13,7 @@ export const nodeKey = (node: NodeId): string => `n${node}`;
 export const slotKey = ({ directory, name }: Slot): string => `s${directory}/${name}`;
 
 export function claimsOf(operation: Operation): Claims {
+  if (operation.kind === 'update') return { exclusive: [nodeKey(operation.node)], shared: [] };
   const slots = slotsOf(operation).map(slotKey);
   const parents = directoriesOf(operation).map(nodeKey);
   if (operation.kind === 'rename' && operation.isDirectory) {
@@ -20,7 +21,7 @@ export function claimsOf(operation: Operation): Claims {
     const replaced = subjectsOf(operation).slice(1).map(nodeKey);
     return { exclusive: [...slots, ...replaced, DIRECTORY_MOVES], shared: [...parents, nodeKey(operation.node)] };
   }
-  return { exclusive: [...slots, ...subjectsOf(operation).map(nodeKey)], shared: parents };
+  return { exclusive: slots.concat(subjectsOf(operation).map(nodeKey)), shared: parents };
 }
 
 /** The claims of operations that have not finished. */

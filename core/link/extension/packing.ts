@@ -1,10 +1,19 @@
 import { promisify } from 'node:util';
-import { brotliCompress, brotliDecompress, constants, deflateRawSync } from 'node:zlib';
+import {
+  brotliCompress,
+  brotliCompressSync,
+  brotliDecompress,
+  brotliDecompressSync,
+  constants,
+  deflateRawSync,
+} from 'node:zlib';
 import { XdrError, XdrReader, type XdrWriter } from '../../rpc/xdr';
 
 export const MAX_UNPACKED_BYTES = 8 * 1024 * 1024;
 
 const SMALLEST_WORTH_PACKING = 2048;
+/** Up to this size, handing the work to a thread takes longer than doing it. */
+const SMALL_BYTES = 128 * 1024;
 const SAMPLE_BYTES = 2048;
 const WORTHWHILE_RATIO = 0.85;
 
@@ -20,7 +29,8 @@ function looksCompressible(parts: readonly Buffer[]): boolean {
 export async function pack(body: XdrWriter, allowed: boolean): Promise<(writer: XdrWriter) => XdrWriter> {
   if (allowed && body.length >= SMALLEST_WORTH_PACKING && looksCompressible(body.toParts())) {
     const params = { [constants.BROTLI_PARAM_QUALITY]: 1, [constants.BROTLI_PARAM_SIZE_HINT]: body.length };
-    const packed = await promisify(brotliCompress)(body.toBuffer(), { params, chunkSize: body.length });
+    const compress = body.length <= SMALL_BYTES ? brotliCompressSync : promisify(brotliCompress);
+    const packed = await compress(body.toBuffer(), { params, chunkSize: body.length });
     if (packed.length < body.length) return (writer) => writer.uint32(body.length).opaque(packed);
   }
   return (writer) => writer.uint32(0).uint32(body.length).append(body);
@@ -31,8 +41,11 @@ export async function unpack(reader: XdrReader): Promise<XdrReader> {
   if (unpackedBytes === 0) return reader.nested(MAX_UNPACKED_BYTES);
   if (unpackedBytes > MAX_UNPACKED_BYTES) throw new XdrError(`${unpackedBytes} bytes unpacked is over the limit`);
   const limits = { maxOutputLength: unpackedBytes, chunkSize: unpackedBytes + 64 };
-  const body = await promisify(brotliDecompress)(reader.opaque(MAX_UNPACKED_BYTES), limits).catch(() => {
+  const packed = reader.opaque(MAX_UNPACKED_BYTES);
+  const decompress = unpackedBytes <= SMALL_BYTES ? brotliDecompressSync : promisify(brotliDecompress);
+  try {
+    return new XdrReader(await decompress(packed, limits));
+  } catch {
     throw new XdrError('the compressed data is damaged, or larger than it says');
-  });
-  return new XdrReader(body);
+  }
 }

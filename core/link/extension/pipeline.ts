@@ -35,6 +35,8 @@ export class LinkGauge {
 
 /** Sends the extents in chunks, many at once. After a failure it starts no more, and rejects once the others have ended. */
 export async function pipeline(extents: Extent[], send: (chunk: Extent) => Promise<void>): Promise<void> {
+  const [first] = extents;
+  if (first && extents.length === 1 && first.length <= CHUNK_BYTES) return send(first);
   const gauge = new LinkGauge();
   const ended = new Pulse();
   const failures: unknown[] = [];

@@ -13,6 +13,8 @@ const MAX_KEPT_NAMES = 500_000;
 const MAX_KEPT_FOLDERS = 64;
 const HASHES_PER_TURN = 5000;
 const SMALL_FOLDER = 1000;
+/** Where a folder's size counts blocks, this is one. Elsewhere it counts names, or their bytes. */
+const ONE_BLOCK_BYTES = 4096n;
 const REREADS_PER_PASS = 4;
 
 export interface Slot {
@@ -44,7 +46,8 @@ function indexAfter(slots: Slot[], cookie: number): number {
 
 async function readSlots(directory: Pin): Promise<Slot[]> {
   const slots: Slot[] = [];
-  for (const name of await system.readdir(directory.path)) {
+  const isSmall = directory.stats.size <= ONE_BLOCK_BYTES;
+  for (const name of await (isSmall ? system.readSmallDirectory : system.readdir)(directory.path)) {
     if (slots.push({ cookie: cookieOf(name), name }) % HASHES_PER_TURN === 0) await setImmediate();
   }
   slots.sort((one, other) => one.cookie - other.cookie || (one.name < other.name ? -1 : 1));

@@ -11,6 +11,8 @@ const O_PATH = 0o10000000;
  */
 export class Pin {
   readonly path: string;
+  /** What `location` last gave. */
+  lastLocation?: ByteString;
 
   private constructor(
     private readonly fd: number,
@@ -44,7 +46,7 @@ export class Pin {
 
   /** Where the inode is now. The kernel answers from memory, so this never waits for a disk. */
   location(): ByteString {
-    return readlinkSync(this.path, 'latin1');
+    return (this.lastLocation = readlinkSync(this.path, 'latin1'));
   }
 
   async refresh(): Promise<BigIntStats> {

@@ -59,6 +59,10 @@ export const system = {
   fsync: withFsErrors(promisify(fs.fsync)),
   /** Names come as Latin-1, which keeps every byte. */
   readdir: withFsErrors((path: fs.PathLike) => fs.promises.readdir(path, 'latin1')),
+  readSmallDirectory: quick(
+    (path: fs.PathLike) => fs.readdirSync(path, 'latin1'),
+    (path) => fs.promises.readdir(path, 'latin1'),
+  ),
   readlink: withFsErrors((path: fs.PathLike) => fs.promises.readlink(path, 'buffer')),
   statfs: withFsErrors((path: fs.PathLike) => fs.promises.statfs(path, EXACT)),
   mkdir: withFsErrors((path: fs.PathLike, mode: number) => fs.promises.mkdir(path, mode)),

@@ -99,7 +99,8 @@ export class Tree {
 
   /** Past the limit, the kernel could no longer tell where a file is. */
   checkDepth(directory: Pin, name: ByteString): void {
-    if (directory.location().length + name.length >= MAX_PATH_BYTES) throw new FsError('NAMETOOLONG');
+    const location = directory.lastLocation ?? directory.location();
+    if (location.length + name.length >= MAX_PATH_BYTES) throw new FsError('NAMETOOLONG');
   }
 
   /** A symlink on the way may lead anywhere, which is why the result's real location decides. */

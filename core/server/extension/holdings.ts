@@ -51,6 +51,10 @@ export class Holdings {
     return this.directories.get(key) ?? this.files.peek(key);
   }
 
+  get isEditing(): boolean {
+    return this.beingEdited.size > 0;
+  }
+
   isBeingEdited(key: ByteString): boolean {
     return this.beingEdited.has(key);
   }

@@ -15,6 +15,8 @@ const REST_PER_SWEEP = 3;
 /** Leaves room for the reply to travel, so that a change is seen within the period. */
 const SWEEP_EARLY = 0.8;
 const BURST_MS = 40;
+/** An upload sets off several reports for each file. They gather for this many bursts, so that it is looked at once. */
+const BURSTS_DURING_UPLOAD = 8;
 /** A directory's names are compared once the client has left it alone this long. */
 const QUIET_MS = 150;
 /** If that never happens, the client is told to look for itself. */
@@ -97,7 +99,9 @@ export class Vigil {
     const { log, suspected, suspects } = this.holdings;
     while (!log.broken) {
       if (!this.attended || (suspects.size === 0 && !this.watches.hasReports)) await suspected.next();
-      await sleep(BURST_MS, undefined, { ref: false });
+      let bursts = 0;
+      do await sleep(BURST_MS, undefined, { ref: false });
+      while (this.holdings.isEditing && ++bursts < BURSTS_DURING_UPLOAD);
       if (!this.attended) continue;
       await forEachConcurrently(this.watches.take(), CHECKS_IN_FLIGHT, async ([directory, names]) => {
         await this.inspector.file(directory);
