@@ -1,5 +1,6 @@
 import { parse } from 'node:path';
 import { keepHeapSmall } from '../fs/heap';
+import { optimiseOnlyHotCode } from '../fs/optimiser';
 import type { Log } from '../fs/log';
 import { withDeadline } from '../rpc/deadline';
 import { Agent } from './agent';
@@ -16,6 +17,7 @@ const SIGNAL_DEADLINE_MS = 30_000;
 const EXIT_DEADLINE_MS = 2000;
 
 keepHeapSmall();
+optimiseOnlyHotCode();
 
 /** Tells whoever started this process how that went, and lets go of them. */
 function reportStart(outcome: 'ready' | Failure): void {

@@ -2,6 +2,7 @@ import { hostname } from 'node:os';
 import { InvalidArgumentError, type Command } from 'commander';
 import { createLog } from '../agent/logging';
 import { keepHeapSmall } from '../fs/heap';
+import { optimiseOnlyHotCode } from '../fs/optimiser';
 import { UserError } from '../fs/user-error';
 import { DEFAULT_PORT } from '../link/address';
 import { NFS_PORT } from '../nfs/protocol';
@@ -100,6 +101,7 @@ function describeSource(source: Source): string {
 async function serve(directory: string | undefined, options: ServeOptions): Promise<void> {
   process.env.UV_THREADPOOL_SIZE ??= FILE_THREADS;
   keepHeapSmall();
+  optimiseOnlyHotCode();
   const [source, keys, settings] = [sourceOf(directory, options), keysOf(options), settingsOf(options)];
   const { listen, port, portmapper, watch } = options;
   if ('sharesFolder' in source) await beginService(source.sharesFolder);

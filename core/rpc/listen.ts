@@ -27,7 +27,7 @@ export interface Listener {
 }
 
 /** The usual reason is made on the spot, and its stack would keep the socket alive for as long as its session. */
-const ENDED = new Error('the connection has ended');
+export const ENDED = new Error('the connection has ended');
 
 /** A socket that listens on both families shows IPv4 clients as `::ffff:a.b.c.d`. */
 export function plainAddress(address: string): string {

@@ -33,7 +33,7 @@ async function flusherOnFakeClock() {
       await vi.advanceTimersByTimeAsync(100);
     }
   }
-  return { sent, change };
+  return { sent, change, store };
 }
 
 test('a trickle of changes is sent as it comes', async () => {
@@ -55,4 +55,32 @@ test('a burst that does not end is sent five seconds behind', async () => {
   await change(30, 60);
   expect(sent.length).toBeGreaterThanOrEqual(270);
   expect(sent.length).toBeLessThanOrEqual(330);
+});
+
+test('a steady burst is sent at its first gap', async () => {
+  const { sent, store } = await flusherOnFakeClock();
+  for (let node = 2; node < 502; node++) {
+    store.journal.append({ kind: 'update', node, settings: {} });
+    await vi.advanceTimersByTimeAsync(2);
+  }
+  expect(sent).toEqual([]);
+  await vi.advanceTimersByTimeAsync(40);
+  expect(sent).toHaveLength(500);
+});
+
+test.each([
+  ['quickly waits until it is complete', 1024 * 1024, false],
+  ['slowly is sent in steps', 64 * 1024, true],
+])('a file that is written %s', async (_how, bytesPerWrite, isSentEarly) => {
+  const { sent, store } = await flusherOnFakeClock();
+  const entry = store.journal.append({ kind: 'update', node: 2, settings: {} });
+  const data = Buffer.alloc(bytesPerWrite);
+  for (let write = 0; write < 50 && sent.length === 0; write++) {
+    store.database.transaction(() => store.pieces.addWrite(2, entry, write * data.length, data));
+    await vi.advanceTimersByTimeAsync(10);
+  }
+  expect(sent).toEqual(isSentEarly ? [entry] : []);
+  await vi.advanceTimersByTimeAsync(40);
+  expect(sent).toEqual([entry]);
+  await store.durability.force();
 });

@@ -95,3 +95,18 @@ test('a listing does not show the old sizes of files that the server has stopped
   site.put({ 'first/0': 'grown' });
   await expect.poll(sizes).toContain(5n);
 });
+
+test('a file that the server has stopped watching in a large folder is checked by its name, in one request', async () => {
+  const site = await testSite({ limits: { files: 10 } });
+  site.put(Object.fromEntries(Array.from({ length: 6200 }, (_, n) => [`large/${n}`, ''])));
+  const laptop = await site.laptop({ pollSeconds: 3600 });
+  const file = await laptop.top.find('large/0');
+  for (let n = 0; n < 20; n++) await laptop.write(`${n}`, 'pushes the others out');
+  await laptop.sync();
+  await untilIdle(laptop);
+  site.put({ 'large/0': 'grown' });
+  await untilIdle(laptop);
+  const before = laptop.cache.status().linkRequests;
+  expect((await laptop.top.getattr(file)).size).toBe(5n);
+  expect(laptop.cache.status().linkRequests - before).toBe(1);
+});

@@ -56,6 +56,7 @@ test('bad input is refused with its cause, and adds nothing', async () => {
     [['add', 'a', URL, ...at, '--key-file', join(client.folder, 'taken/key')], 2, 'inside the workspace'],
     [['mount', 'takne'], 12, 'The workspaces are: "taken"'],
     [['pin', client.folder], 12, 'not in any workspace'],
+    [['serve', '.', '--no-keys', '--listen', '127.0.0.1:2049'], 2, 'the port with --port'],
   ];
   for (const [args, code, message] of cases) {
     expect(await client.run(...args), args.join(' ')).toMatchObject({ code, stderr: expect.stringContaining(message) });

@@ -139,9 +139,8 @@ export class FilePrefetch {
     const { tree } = this.store;
     const { walks } = this.parts;
     let below = file;
-    for (const { directory } of tree.ancestry(file)) {
+    for (const directory of walks.above(file, pastUnlisted ? Infinity : 1)) {
       const descend = pastUnlisted || walks.wasListed(directory);
-      if (!descend && below !== file) return;
       const cookie = tree.cookieOf(directory, below);
       yield* this.under(directory, cookie, Infinity, descend, 0);
       // A shell's glob goes in another order than the listing.

@@ -20,11 +20,11 @@ export class Walks {
     return performance.now() - (this.listedAt.get(directory) ?? -Infinity) < LISTING_MEMORY_MS;
   }
 
-  /** The node's ancestors, nearest first, for as long as each was listed. With `always`, the parent counts anyway. */
-  *above(node: NodeId, always: boolean): Generator<NodeId> {
+  /** The node's ancestors, nearest first, for as long as each was listed. The first `anyway` count even if not. */
+  *above(node: NodeId, anyway: number | boolean): Generator<NodeId> {
+    let left = Number(anyway);
     for (const { directory } of this.tree.ancestry(node)) {
-      if (!always && !this.wasListed(directory)) return;
-      always = false;
+      if (left-- <= 0 && !this.wasListed(directory)) return;
       yield directory;
     }
   }

@@ -3,7 +3,7 @@ import type { Peer } from '../../fs/file-system';
 import type { Log } from '../../fs/log';
 import { Recent } from '../../fs/recent';
 import { ConnectionTable } from '../../rpc/connection-table';
-import type { Listener } from '../../rpc/listen';
+import { ENDED, type Listener } from '../../rpc/listen';
 import { AuthFailure, authDenial, decodeCall } from '../../rpc/message';
 import { type RpcProgram, RpcServer } from '../../rpc/server';
 import { listenUdp, type Sender } from '../../rpc/udp-listen';
@@ -90,7 +90,7 @@ class Sessions {
     settle();
     stream.once('close', () => {
       this.open.delete(name);
-      ending.abort();
+      ending.abort(ENDED);
     });
     this.options.server.serve(stream, { ...origin, closed: ending.signal });
   }

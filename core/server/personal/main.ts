@@ -3,6 +3,7 @@ import { setMaxListeners } from 'node:events';
 import { Socket } from 'node:net';
 import { messageOf } from '../../fs/errors';
 import { keepHeapSmall } from '../../fs/heap';
+import { optimiseOnlyHotCode } from '../../fs/optimiser';
 import { type Log, silentLog } from '../../fs/log';
 import { UserError } from '../../fs/user-error';
 import { formatSaying, type Request } from '../../link/stdio/protocol';
@@ -14,6 +15,7 @@ import { takeLease } from './lease';
 const TIDYING_MS = 2000;
 
 keepHeapSmall();
+optimiseOnlyHotCode();
 
 /** The loader put this file there. */
 const stateDirectory = __dirname;

@@ -1,0 +1,54 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { expect, test } from 'vitest';
+import type { Extent } from '../../core/link/extension/change';
+import { LinkGauge, pipeline } from '../../core/link/extension/pipeline';
+
+const MiB = 1024 * 1024;
+
+/** A gauge after two seconds of replies at this rate. */
+function gaugeAfter(mebibytesPerSecond: number, roundTripMs: number) {
+  const gauge = new LinkGauge();
+  for (let at = roundTripMs; at < 2000; at += 250 / mebibytesPerSecond) gauge.answered(MiB / 4, at - roundTripMs, at);
+  return { chunk: gauge.chunkBytes / MiB, window: Math.round(gauge.windowBytes / MiB) };
+}
+
+test.each([
+  ['a slow link', 1, 40, { chunk: 0.25, window: 8 }],
+  ['a fast one nearby', 100, 1, { chunk: 1, window: 8 }],
+  ['a fast one far away', 50, 150, { chunk: 1, window: 15 }],
+  ['one that holds more than memory should', 1000, 150, { chunk: 1, window: 24 }],
+])('the sizes suit %s', (_link, rate, roundTripMs, expected) => {
+  expect(gaugeAfter(rate, roundTripMs)).toEqual(expected);
+});
+
+test('every byte is sent once, with a bounded amount in flight', async () => {
+  const extents = [
+    { offset: 5, length: 10 },
+    { offset: MiB - 1, length: 200 * MiB + 7 },
+  ];
+  const joined: Extent[] = [];
+  let [inFlight, most] = [0, 0];
+  await pipeline(extents, async ({ offset, length }) => {
+    const last = joined.at(-1);
+    if (last && last.offset + last.length === offset) last.length += length;
+    else joined.push({ offset, length });
+    most = Math.max(most, (inFlight += length));
+    await nextTurn();
+    inFlight -= length;
+  });
+  expect([joined, inFlight]).toEqual([extents, 0]);
+  expect(most).toBeGreaterThan(4 * MiB);
+  expect(most).toBeLessThanOrEqual(25 * MiB);
+});
+
+test('a failure stops it, and is reported once the calls in flight have ended', async () => {
+  let [started, ended] = [0, 0];
+  const sending = pipeline([{ offset: 0, length: 100 * MiB }], async ({ offset }) => {
+    started++;
+    await nextTurn();
+    ended++;
+    if (offset === 0) throw new Error('no room');
+  });
+  await expect(sending).rejects.toThrow('no room');
+  expect([started, ended]).toEqual([32, 32]);
+});
