@@ -33,7 +33,7 @@ export interface Job {
   subjectOnly?: boolean;
 }
 
-const grep: Job = { name: 'grep', kind: 'reread', served: 'tree', script: 'grep -rn function tree' };
+const grep: Job = { name: 'grep', kind: 'reread', served: 'tree', ownBatch: true, script: 'grep -rn function tree' };
 
 const find: Job = {
   name: 'find',
@@ -77,7 +77,14 @@ export const JOBS: Job[] = [
   grep,
   find,
   tar,
-  { name: 'status', kind: 'reread', served: 'repository', dirties: true, script: 'git -C tree status --porcelain' },
+  {
+    name: 'status',
+    kind: 'reread',
+    served: 'repository',
+    dirties: true,
+    ownBatch: true,
+    script: 'git -C tree status --porcelain',
+  },
   {
     name: 'clone',
     kind: 'write',
@@ -125,5 +132,7 @@ export const JOBS: Job[] = [
   },
   { ...grep, ...tenfold, name: 'grep-x10' },
   { ...find, ...tenfold, name: 'find-x10' },
+  // On the small tree a round trip is a quarter of the time, so this shows how a walk compares as it goes on.
+  { ...find, name: 'find-large', kind: 'read', served: 'largeTree', mainLinkOnly: true },
   { ...tar, ...tenfold, name: 'tar-x10', served: 'empty', input: 'largeArchive' },
 ];

@@ -63,7 +63,7 @@ export function readPlan(): Plan {
   const regular = SYSTEMS.filter(({ role }) => role !== 'variant');
   const systems = chosen('SYSTEMS', SYSTEMS, quick ? regular : SYSTEMS);
   const links = chosen('LINKS', LINKS, quick ? LINKS.slice(0, 1) : LINKS);
-  const brief = JOBS.filter((job) => !job.subjectOnly && job.kind !== 'fetch');
+  const brief = JOBS.filter((job) => !job.subjectOnly && job.kind !== 'fetch' && job.served !== 'largeTree');
   const jobs = chosen('JOBS', JOBS, quick ? brief : JOBS);
   const repeats = count('REPEATS', 3);
   const peerRepeats = count('PEER_REPEATS', quick ? 1 : repeats);

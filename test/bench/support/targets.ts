@@ -47,6 +47,7 @@ const fetched = { measure: 'bytes', unit: 'bytes', atMost: MAX_FETCHED_BYTES } a
 export const ROWS: Row[] = [
   ...walking('grep -r', 'grep'),
   ...walking('find -ls', 'find'),
+  time('find -ls of 3,000 files, cold', 'find-large', 'cold', { faster: 20 }),
   ...writing('tar x', 'tar', 5, 15),
   time('git status, cold', 'status', 'cold', { faster: 5 }),
   time('git status, warm', 'status', 'warm', { faster: 5 }),
