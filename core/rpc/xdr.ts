@@ -37,7 +37,7 @@ export class XdrWriter {
   }
 
   uint32(value: number): this {
-    if (!(value >= 0 && value <= 0xffff_ffff)) throw new RangeError(`${value} does not fit in 32 bits`);
+    if (value < 0 || value > 0xffff_ffff) throw new RangeError(`${value} does not fit in 32 bits`);
     if (this.end + 4 > this.block.length) this.makeRoom(4);
     const { block, end } = this;
     block[end] = value >>> 24;

@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
-import { lstatSync, readdirSync } from 'node:fs';
+import { createReadStream, lstatSync, readdirSync } from 'node:fs';
 import * as fs from 'node:fs/promises';
 import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import type { Random } from './random';
 
 /** One call that either happens or does not, so that a crash leaves no third state. */
@@ -34,6 +35,11 @@ async function withFile(path: string, flags: string, use: (file: fs.FileHandle) 
 async function writeAt(file: fs.FileHandle, data: Buffer, offset: number) {
   for (let done = 0; done < data.length;)
     done += (await file.write(data, done, data.length - done, offset + done)).bytesWritten;
+}
+
+/** Node's `readFile` takes a short read for the end, and the kernel gives one if the agent dies halfway. */
+function readToEnd(path: string): Promise<Buffer> {
+  return buffer(createReadStream(path));
 }
 
 /** Picks something to do to the tree that `model` holds now. Some picks fail, as they must on the mount too. */
@@ -85,7 +91,7 @@ export function nextOperation(random: Random, model: string): Operation {
     truncate: () => on(file, (path) => fs.truncate(path, cut), undefined, `${cut}`),
     chmod: () => on(file, (path) => fs.chmod(path, mode), undefined, mode.toString(8)),
     fsync: () => on(file, (path) => withFile(path, 'r', (open) => open.sync())),
-    read: () => on(file, async (path) => digest(await fs.readFile(path))),
+    read: () => on(file, async (path) => digest(await readToEnd(path))),
     list: () => on(folder, async (path) => (await fs.readdir(path)).sort().join()),
   };
   return choices[kind]();

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import type { Extent } from '../../core/link/extension/change';
 import { LinkGauge, pipeline } from '../../core/link/extension/pipeline';
 
@@ -28,7 +28,7 @@ test('every byte is sent once, with a bounded amount in flight', async () => {
   ];
   const joined: Extent[] = [];
   let [inFlight, most] = [0, 0];
-  await pipeline(extents, async ({ offset, length }) => {
+  await pipeline(extents, MiB, async ({ offset, length }) => {
     const last = joined.at(-1);
     if (last && last.offset + last.length === offset) last.length += length;
     else joined.push({ offset, length });
@@ -41,9 +41,20 @@ test('every byte is sent once, with a bounded amount in flight', async () => {
   expect(most).toBeLessThanOrEqual(25 * MiB);
 });
 
+test.each([
+  [MiB, MiB],
+  [32 * 1024, MiB / 4],
+])('where a write may have %i bytes, chunks grow to %i', async (maxWrite, largest) => {
+  vi.spyOn(performance, 'now').mockReturnValue(0);
+  onTestFinished(() => void vi.restoreAllMocks());
+  const lengths: number[] = [];
+  await pipeline([{ offset: 0, length: 40 * MiB }], maxWrite, async ({ length }) => void lengths.push(length));
+  expect([lengths[0], lengths.at(-1)]).toEqual([MiB / 4, largest]);
+});
+
 test('a failure stops it, and is reported once the calls in flight have ended', async () => {
   let [started, ended] = [0, 0];
-  const sending = pipeline([{ offset: 0, length: 100 * MiB }], async ({ offset }) => {
+  const sending = pipeline([{ offset: 0, length: 100 * MiB }], MiB, async ({ offset }) => {
     started++;
     await nextTurn();
     ended++;

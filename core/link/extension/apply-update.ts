@@ -35,7 +35,7 @@ async function writeDurably(context: ReplayContext, file: Handle, content: Conte
     extents.length === 1 && contentBytes({ extents }) <= Math.min(CHUNK_BYTES, context.maxWrite) ? 'file' : 'unstable';
   for (let round = 0; round < WRITE_ROUNDS; round++) {
     const verifiers = new Set<string>();
-    await pipeline(extents, async ({ offset, length }) => {
+    await pipeline(extents, context.maxWrite, async ({ offset, length }) => {
       const data = await content.read(offset, length);
       for (const verifier of await writeFully(context, file, offset, data, stability))
         verifiers.add(verifier.toString('hex'));

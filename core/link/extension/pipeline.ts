@@ -34,7 +34,11 @@ export class LinkGauge {
 }
 
 /** Sends the extents in chunks, many at once. After a failure it starts no more, and rejects once the others have ended. */
-export async function pipeline(extents: Extent[], send: (chunk: Extent) => Promise<void>): Promise<void> {
+export async function pipeline(
+  extents: Extent[],
+  maxWrite: number,
+  send: (chunk: Extent) => Promise<void>,
+): Promise<void> {
   const [first] = extents;
   if (first && extents.length === 1 && first.length <= CHUNK_BYTES) return send(first);
   const gauge = new LinkGauge();
@@ -58,7 +62,8 @@ export async function pipeline(extents: Extent[], send: (chunk: Extent) => Promi
   };
 
   for (const stretch of cutExtents(extents, FAST.chunkBytes)) {
-    for (const chunk of cutExtents([stretch], gauge.chunkBytes)) {
+    // A chunk that the server cannot take whole goes a call at a time, so a larger one would be slower.
+    for (const chunk of cutExtents([stretch], maxWrite >= FAST.chunkBytes ? gauge.chunkBytes : CHUNK_BYTES)) {
       while (inFlight.calls >= CHUNKS_IN_FLIGHT || inFlight.bytes >= gauge.windowBytes) await ended.next();
       if (failures.length === 0) void run(chunk);
     }
