@@ -78,9 +78,11 @@ export class Site {
     return site;
   }
 
-  async restart(keys = [this.key]) {
+  /** `between` runs while the server proxy is down. */
+  async restart(keys = [this.key], between?: () => void) {
     if (this.ganesha) return this.ganesha.restart();
     await this.proxy?.close();
+    between?.();
     const exportsFile = join(this.folder, 'exports');
     const { exportOptions = this.upstream && 'rw,no_root_squash', watch, limits } = this.options;
     writeFileSync(exportsFile, `${this.directory} 127.0.0.1(${exportOptions})\n`);

@@ -30,6 +30,17 @@ describe.each(serverKinds)('write-back to a %s server', (kind) => {
     expect(laptop.cache.status()).toMatchObject({ pendingOperations: 0, pendingBytes: 0, conflicts: 0 });
   });
 
+  test('a link moved to where another link of the same file was replaced offline leaves no name behind', async () => {
+    const site = await testSite({ kind });
+    const laptop = await offlineWith(site, { first: 'linked' });
+    await laptop.top.link(await laptop.top.find('first'), 'second');
+    await laptop.replace('second', 'brief');
+    await laptop.move('first', 'second');
+    await laptop.sync();
+    expect(site.tree()).toEqual({ second: 'linked' });
+    expect(laptop.cache.status()).toMatchObject({ pendingOperations: 0, conflicts: 0 });
+  });
+
   test('a download renamed over its empty placeholder ends as one complete file, on a slow link', async () => {
     const site = await testSite({ kind });
     const laptop = await site.laptop({ roundTripMs: 100 });

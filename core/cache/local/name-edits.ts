@@ -3,7 +3,7 @@ import type { ByteString } from '../../fs/byte-string';
 import { FsError } from '../../fs/errors';
 import { SET_GID } from '../../fs/permissions';
 import type { Standing } from '../../fs/file-system';
-import type { CreatableType, NodeId, Slot } from '../../link/extension/operation';
+import type { CreatableType, NodeId, Operation, Slot } from '../../link/extension/operation';
 import type { Trust } from '../fresh/trust';
 import { localTime, newTag, type CachedNode } from '../store/node';
 import type { Store } from '../store/store';
@@ -86,11 +86,13 @@ export class NameEdits {
     this.touch(from.directory, isDirectory ? -1 : 0);
     this.touch(at.directory, isDirectory ? 1 : 0);
     const replaces = cancelled ? cancelled.displaced?.node : replaced?.id;
+    // The server still has the file under the new name too, and a rename between two of its links would do nothing.
+    const operation: Operation =
+      replaces === node.id
+        ? { kind: 'remove', node: node.id, from }
+        : { kind: 'rename', node: node.id, from, at, isDirectory, replaces };
     // Keeping the earlier time stops a file that is saved again and again from never being due.
-    const entry = journal.append(
-      { kind: 'rename', node: node.id, from, at, isDirectory, replaces },
-      cancelled?.displaced?.time,
-    );
+    const entry = journal.append(operation, cancelled?.displaced?.time);
     if (replaced) this.lifetime.release(replaced.id);
     return entry;
   }

@@ -151,10 +151,13 @@ export class Handles {
   async ofDirectory(directory: Pin): Promise<Handle> {
     const id = this.tree.idOf(directory.stats);
     if (id === this.tree.rootId) return this.root;
-    const path = this.tree.pathOf(directory);
-    const place = path !== undefined && (await this.learn(directory, path)) && this.places.get(id)?.places[0];
-    if (!place) throw new FsError('STALE');
-    return encodeHandle(id, await this.observe(directory.stats, place));
+    for (let path = this.tree.pathOf(directory), tried; path !== undefined && path !== tried;) {
+      const place = (await this.learn(directory, path)) && this.places.get(id)?.places[0];
+      if (place) return encodeHandle(id, await this.observe(directory.stats, place));
+      // A folder above may have been moved meanwhile.
+      [tried, path] = [path, this.tree.pathOf(directory)];
+    }
+    throw new FsError('STALE');
   }
 
   private statAt(path: ByteString): Promise<BigIntStats | undefined> {

@@ -18,7 +18,6 @@ function pathsOf(candidates: Candidate[]): string {
 
 /** Turns handles back into inodes. */
 export class Locator {
-  private readonly moves = new Set<Promise<unknown>>();
   private readonly requests = new Set<Promise<unknown>>();
   private closed = false;
 
@@ -79,17 +78,6 @@ export class Locator {
     throw new FsError('JUKEBOX');
   }
 
-  /** Runs a rename or removal along with its note in the table, so that a miss in between waits for the note. */
-  async moving(move: () => Promise<void>): Promise<void> {
-    const running = move();
-    this.moves.add(running);
-    try {
-      await running;
-    } finally {
-      this.moves.delete(running);
-    }
-  }
-
   private async pin(caller: Caller, handle: Handle): Promise<Pin> {
     const { id, generation } = decodeHandle(handle);
     if (id === this.tree.rootId) {
@@ -102,7 +90,7 @@ export class Locator {
       const pin = await this.atKnownPlace(id, generation, candidates);
       if (pin) return pin;
       const tried = pathsOf(candidates);
-      await Promise.allSettled(this.moves);
+      await this.search.movesEnded();
       if (this.expectedPaths(id) !== tried) continue;
       const known = this.places.get(id);
       const wasRemoved = known?.places.length === 0 && known.generation === generation;

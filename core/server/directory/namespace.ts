@@ -42,13 +42,13 @@ async function vetUnlink(volume: Volume, { caller, directory, name }: NewName): 
 }
 
 export async function removeName(volume: Volume, target: NewName, call: 'unlink' | 'rmdir'): Promise<Transition> {
-  const { tree, handles, locator, locks, durability } = volume;
+  const { tree, handles, search, locks, durability } = volume;
   const { directory, name } = target;
   const transition = await locks.hold([directory], async () => {
     const before = directory.stats;
     const stats = await vetUnlink(volume, target);
     if (!stats) throw new FsError('NOENT');
-    await locator.moving(async () => {
+    await search.moving(async () => {
       await system[call](directory.child(name));
       handles.unlinked(stats, handles.placeIn(directory, name));
     });
@@ -59,7 +59,7 @@ export async function removeName(volume: Volume, target: NewName, call: 'unlink'
 }
 
 async function move(volume: Volume, from: NewName, to: NewName): Promise<BigIntStats> {
-  const { tree, places, handles, listings, locator, rights } = volume;
+  const { tree, places, handles, listings, search, rights } = volume;
   const moved = await vetUnlink(volume, from);
   if (!moved) throw new FsError('NOENT');
   const replaced = await vetUnlink(volume, to);
@@ -70,7 +70,7 @@ async function move(volume: Volume, from: NewName, to: NewName): Promise<BigIntS
   }
   const id = tree.idOf(moved);
   const [oldPlace, newPlace] = [handles.placeIn(from.directory, from.name), handles.placeIn(to.directory, to.name)];
-  await locator.moving(async () => {
+  await search.moving(async () => {
     places.add(id, newPlace, 'second');
     try {
       await system.rename(from.directory.child(from.name), to.directory.child(to.name));
@@ -81,6 +81,7 @@ async function move(volume: Volume, from: NewName, to: NewName): Promise<BigIntS
     places.add(id, newPlace, 'first');
     places.drop(id, oldPlace);
     if (replaced) handles.unlinked(replaced, newPlace);
+    if (moved.isDirectory()) search.folderMoved(to.directory, to.name);
   });
   listings.added(to.directory, to.name);
   return moved;

@@ -75,6 +75,7 @@ async function assemble(tree: Tree, options: DirectoryOptions): Promise<OpenDire
     places,
     handles,
     locator,
+    search,
     listings: new Listings(tree),
     locks: new InodeLocks(),
     rights: new Rights(serverIdentity()),

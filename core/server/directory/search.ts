@@ -21,9 +21,12 @@ interface Miss {
 
 /** Finds inodes that are not where they were, in one walk for all who wait, nearest folders first. */
 export class Search {
+  private readonly moves = new Set<Promise<unknown>>();
   private readonly misses = new Map<InodeId, Miss>();
   /** Folders that go ahead of the walk's queue. */
   private readonly urgent = new Set<ByteString>();
+  /** Where folders have been moved to during the walk, which may be a part that it has passed. */
+  private readonly moved = new Set<ByteString>();
   /** Inodes that the table does not know and a whole walk did not find. */
   private readonly absent = new Set<InodeId>();
   private lastWholeWalk = { began: 0, trustedUntil: 0 };
@@ -38,6 +41,22 @@ export class Search {
     private readonly handles: Handles,
   ) {}
 
+  /** Runs a rename or removal along with its note in the table, so that a miss in between can wait for the note. */
+  async moving(move: () => Promise<void>): Promise<void> {
+    const running = move();
+    this.moves.add(running);
+    try {
+      await running;
+    } finally {
+      this.moves.delete(running);
+    }
+  }
+
+  /** Of those under way now. */
+  async movesEnded(): Promise<void> {
+    await Promise.allSettled(this.moves);
+  }
+
   /** Resolves to whether the table now has a place for the inode. */
   async find(id: InodeId): Promise<boolean> {
     if (this.isKnownGone(id)) return false;
@@ -46,9 +65,19 @@ export class Search {
     return miss.found;
   }
 
+  /** Hears of each folder that this server moves, before the move counts as done. */
+  folderMoved(into: Pin, name: ByteString): void {
+    const folder = this.running && this.tree.pathOf(into);
+    if (folder !== undefined) this.moved.add(joinPath(folder, name));
+  }
+
   async stop(): Promise<void> {
     this.stopped = true;
     await this.running;
+  }
+
+  private get isSatisfied(): boolean {
+    return this.misses.size === 0 && !(this.refilling && this.places.hasRoom);
   }
 
   private isKnownGone(id: InodeId): boolean {
@@ -93,14 +122,24 @@ export class Search {
     for (const [id] of covered) this.lookNear(id);
     const queue = new Set(this.urgent.size > 0 ? this.urgent : ['']);
     this.urgent.clear();
+    this.moved.clear();
     // A set yields what is added while it is being read, once each: breadth first, both up and down.
     for (const folder of queue) {
       for (const path of [...takeAll(this.urgent), folder]) {
         for (const child of await this.scan(path)) queue.add(child);
         queue.add(splitLast(path).folder);
       }
-      if (this.misses.size === 0 && !(this.refilling && this.places.hasRoom)) return;
+      if (this.isSatisfied) return;
     }
+    do {
+      for (const folder of this.moved) {
+        // Taken out first, since another folder may come to the same path.
+        this.moved.delete(folder);
+        for (const child of await this.scan(folder)) this.moved.add(child);
+        if (this.isSatisfied) return;
+      }
+      await this.movesEnded();
+    } while (this.moved.size > 0);
     const now = performance.now();
     const trust = Math.max(MIN_TRUST_MS, (now - startTime) * TRUST_PER_SEARCH_TIME);
     this.lastWholeWalk = { began, trustedUntil: now + trust };

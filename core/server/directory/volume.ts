@@ -5,6 +5,7 @@ import type { Locator } from './locator';
 import type { InodeLocks } from './locks';
 import type { Places } from './places';
 import type { Rights } from './rights';
+import type { Search } from './search';
 import type { Tree } from './tree';
 
 /** What the operations on one exported folder share. */
@@ -13,6 +14,7 @@ export interface Volume {
   places: Places;
   handles: Handles;
   locator: Locator;
+  search: Search;
   listings: Listings;
   locks: InodeLocks;
   rights: Rights;
