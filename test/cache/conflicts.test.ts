@@ -33,6 +33,13 @@ const cases: Record<string, Case> = {
     after: { a: '0123456789!', 'a (conflict)': '01XX456789' },
     kinds: ['edit-edit'],
   },
+  'two folders, each moved into the other': {
+    before: { 'one/a': '1', 'other/b': '2' },
+    here: (laptop) => laptop.move('one', 'other/one').then(() => laptop.write('other/one/new', 'mine')),
+    there: (site) => renameSync(site.path('other'), site.path('one/other')),
+    after: { one: '/', 'one/a': '1', 'one/new': 'mine', 'one/other': '/', 'one/other/b': '2' },
+    kinds: ['rename'],
+  },
   'edit and replace': {
     before: { a: 'old' },
     here: (laptop) => laptop.patch('a', 3, '+mine'),

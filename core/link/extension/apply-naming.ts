@@ -101,7 +101,8 @@ export async function applyRemove(context: ReplayContext, { node, from }: Remove
   return !isDirectory && found.attributes.nlink > 1 ? doneWith(context, file) : gone;
 }
 
-export async function applyRename(context: ReplayContext, { node, from, at, replaces }: Rename): Promise<Outcome> {
+export async function applyRename(context: ReplayContext, operation: Rename): Promise<Outcome> {
+  const { node, from, at, replaces, isDirectory } = operation;
   const file = knownFile(context, node);
   const expected = replaces === undefined ? undefined : context.known.get(replaces);
   const [source, target] = await Promise.all([occupantOf(context, from), occupantOf(context, at)]);
@@ -118,6 +119,8 @@ export async function applyRename(context: ReplayContext, { node, from, at, repl
   } catch (error) {
     if (isFsError(error, 'NOTEMPTY', 'EXIST', 'ISDIR', 'NOTDIR')) return conflict('taken');
     if (isFsError(error, 'NOENT')) return conflict('moved');
+    // Somebody has moved the destination into this very folder.
+    if (isFsError(error, 'INVAL') && isDirectory && from.directory !== at.directory) return conflict('moved');
     throw error;
   }
   return doneWith(context, file);
