@@ -40,6 +40,17 @@ const cases: Record<string, Case> = {
     after: { one: '/', 'one/a': '1', 'one/new': 'mine', 'one/other': '/', 'one/other/b': '2' },
     kinds: ['rename'],
   },
+  'a new folder, and a folder with unsent work moved to its name': {
+    before: { 'old/a': '1' },
+    async here(laptop) {
+      await laptop.mkdir('new');
+      await laptop.write('new/b', 'mine');
+      await laptop.write('old/c', 'added');
+    },
+    there: (site) => renameSync(site.path('old'), site.path('new')),
+    after: { new: '/', 'new/a': '1', 'new/b': 'mine', 'new/c': 'added', 'new (conflict)': '/' },
+    kinds: ['create-create'],
+  },
   'edit and replace': {
     before: { a: 'old' },
     here: (laptop) => laptop.patch('a', 3, '+mine'),

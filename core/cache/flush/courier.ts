@@ -76,8 +76,10 @@ export class Courier {
       for (const [index, sending] of sendings.entries()) {
         const outcome = outcomes[index] as Outcome;
         // Work inside a directory that turned out to be another node's is on the server, and is settled all the same.
-        if (settler.clashes(sending, outcome)) failed.push({ entry: sending.entry, outcome: conflict('taken') });
-        else if (outcome.status === 'done') yield* settler.done(sending, outcome, period);
+        if (settler.clashes(sending, outcome)) {
+          settler.clashed(sending.entry);
+          failed.push({ entry: sending.entry, outcome: conflict('taken') });
+        } else if (outcome.status === 'done') yield* settler.done(sending, outcome, period);
         if (outcome.status !== 'done' || outcome.unapplied) failed.push({ entry: sending.entry, outcome });
       }
     }

@@ -39,6 +39,11 @@ export class Settler {
     return other !== undefined && other.id !== operation.node && this.parts.absorber.hasUnsentWork(other);
   }
 
+  /** What was sent along with the directory has landed in that other one, so it is listed once it exists. */
+  clashed({ operation }: JournalEntry): void {
+    this.parts.absorber.distrust(operation.node);
+  }
+
   /**
    * Yields between steps, each of which leaves the store consistent. `period` is the period of trust in which the entry
    * was sent.

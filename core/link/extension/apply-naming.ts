@@ -118,7 +118,9 @@ export async function applyRename(context: ReplayContext, operation: Rename): Pr
     await context.fs.rename(context.caller, ...locate(context, from), ...locate(context, at));
   } catch (error) {
     if (isFsError(error, 'NOTEMPTY', 'EXIST', 'ISDIR', 'NOTDIR')) return conflict('taken');
-    if (isFsError(error, 'NOENT')) return conflict('moved');
+    if (isFsError(error, 'NOENT', ...GONE)) {
+      return conflict((await occupantOf(context, at)) === 'no-directory' ? 'no-directory' : 'moved');
+    }
     // Somebody has moved the destination into this very folder.
     if (isFsError(error, 'INVAL') && isDirectory && from.directory !== at.directory) return conflict('moved');
     throw error;
