@@ -68,6 +68,15 @@ test('a steady burst is sent at its first gap', async () => {
   expect(sent).toHaveLength(500);
 });
 
+test('a hiccup does not end a long burst', async () => {
+  const { sent, store } = await flusherOnFakeClock();
+  for (let node = 2; node < 2002; node++) {
+    store.journal.append({ kind: 'update', node, settings: {} });
+    await vi.advanceTimersByTimeAsync(node === 1800 ? 60 : 2);
+  }
+  expect(sent).toEqual([]);
+});
+
 test.each([
   ['quickly waits until it is complete', 1024 * 1024, false],
   ['slowly is sent in steps', 64 * 1024, true],

@@ -9,8 +9,10 @@ const TICK_MS = 100;
 const BURST = { entriesPerTick: 20, delayMs: 5000 };
 /** So does a file that is written this fast, because every further step of its upload would cost several round trips. */
 const STREAM_BYTES_PER_TICK = 6 * MiB;
-/** A burst or a stream that has run for a while is over at its first gap. */
-const RUN = { shortestMs: 50, gapMs: 25 };
+/** A burst or a stream that has run for a while is over at its first gap. A long one needs a longer gap. */
+const RUN = { shortestMs: 50, gapMs: 20, gapShare: 0.02, longestGapMs: 200 };
+/** This process may have been what stalled, so a gap counts once waiting calls have had this long to be read. */
+const SECOND_LOOK_MS = 5;
 /** Forcing this much to disk as it comes leaves little to do before the upload. */
 const FORCE_BYTES = 16 * MiB;
 
@@ -25,7 +27,7 @@ export class Pacer {
   private spooledAtTick = 0;
   private spooledAtForce = 0;
   private tick?: NodeJS.Timeout;
-  private run?: { start: number; last: number; gap: NodeJS.Timeout };
+  private run?: { start: number; last: number; seemsOver?: boolean; wasBusy?: boolean; gap: NodeJS.Timeout };
 
   constructor(
     private readonly store: Store,
@@ -78,9 +80,13 @@ export class Pacer {
 
   private advance(): void {
     const { journal, spool } = this.store;
-    const { inBurst, inStream } = this;
+    const { inStream } = this;
+    const isBusy = this.inBurst || inStream;
+    // One slow tick does not end a burst whose run goes on.
+    const inBurst = this.inBurst || (this.wasBusy && !isBusy && this.run !== undefined);
     this.tick = undefined;
-    this.wasBusy = inBurst || inStream;
+    this.wasBusy = isBusy;
+    if (isBusy && this.run) this.run.wasBusy = true;
     this.stirred.clear();
     this.spooledAtTick = spool.appended;
     if (!this.paused) {
@@ -88,7 +94,7 @@ export class Pacer {
       const { highest } = journal.totals();
       // A stream grows the last entry. Those before it are complete.
       const ripe = inBurst ? 0 : inStream ? highest - 1 : olderThan(DELAY_MS);
-      this.dueUpTo = Math.max(this.dueUpTo, ripe, this.wasBusy ? olderThan(BURST.delayMs) : 0);
+      this.dueUpTo = Math.max(this.dueUpTo, ripe, isBusy ? olderThan(BURST.delayMs) : 0);
       if (!journal.after(this.dueUpTo).next().done) this.tick = setTimeout(() => this.advance(), TICK_MS);
     }
     this.onDue();
@@ -98,18 +104,21 @@ export class Pacer {
     const now = performance.now();
     this.run ??= { start: now, last: now, gap: setTimeout(() => this.endRun(), RUN.gapMs) };
     this.run.last = now;
+    this.run.seemsOver = false;
   }
 
   private endRun(): void {
     const { run } = this;
     if (!run) return;
-    const left = run.last + RUN.gapMs - performance.now();
-    if (left >= 1) {
-      run.gap = setTimeout(() => this.endRun(), left);
+    const length = run.last - run.start;
+    const gapMs = Math.min(Math.max(RUN.gapMs, length * RUN.gapShare), RUN.longestGapMs);
+    const left = run.last + gapMs - performance.now();
+    if (!run.seemsOver) {
+      run.seemsOver = left < 1;
+      run.gap = setTimeout(() => this.endRun(), run.seemsOver ? SECOND_LOOK_MS : left);
       return;
     }
     this.run = undefined;
-    const wasBusy = this.wasBusy || this.inBurst || this.inStream;
-    if (wasBusy && run.last - run.start >= RUN.shortestMs && !this.paused) this.hurry();
+    if ((run.wasBusy || this.inBurst || this.inStream) && length >= RUN.shortestMs && !this.paused) this.hurry();
   }
 }
