@@ -2,11 +2,11 @@ import { PerformanceObserver } from 'node:perf_hooks';
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 
 const GROWTH_PERCENT = { least: 30, most: 300 };
-/** Buffers count as growth too, so with less a bulk transfer spends much of its time on full collections. */
-const HEADROOM_BYTES = 64 * 1024 * 1024;
+/** Buffers count as growth too, so with a lower limit a bulk transfer spends much of its time on full collections. */
+const LOWEST_LIMIT_BYTES = 64 * 1024 * 1024;
 
 function limitGrowth(): void {
-  const wanted = Math.round((100 * HEADROOM_BYTES) / getHeapStatistics().used_heap_size);
+  const wanted = Math.round(100 * (LOWEST_LIMIT_BYTES / getHeapStatistics().used_heap_size - 1));
   const percent = Math.min(Math.max(wanted, GROWTH_PERCENT.least), GROWTH_PERCENT.most);
   setFlagsFromString(`--heap-growing-percent=${percent}`);
 }

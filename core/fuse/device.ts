@@ -33,6 +33,7 @@ export class FuseDevice {
   private buffer = Buffer.allocUnsafeSlow(REQUEST_BUFFER_BYTES);
   private poll: node.PollHandle | undefined;
   private repliedAt = -Infinity;
+  private notifying = 0;
   /** Node's own read throws when there is nothing, which costs more than a request. */
   private readonly read: (descriptor: number, into: Buffer, bytes: number) => number;
 
@@ -52,6 +53,8 @@ export class FuseDevice {
         const length = this.read(this.descriptor, this.buffer, REQUEST_BUFFER_BYTES);
         if (length >= 0) {
           onRequest(this.take(length));
+          // Notifications go one to a turn, and would fall behind the requests.
+          if (this.notifying > 0) return;
           await promisesSettled();
         } else if (!NOTHING_TO_READ.includes(this.koffi.errno())) {
           this.stopListening();
@@ -73,8 +76,10 @@ export class FuseDevice {
    * Runs on a pool thread, because the kernel may first need a lock that is held for a request we have yet to answer.
    * It fails only when the kernel no longer has the thing, or the mount, which is as good.
    */
-  notify(code: number, parts: Buffer[]): Promise<void> {
-    return new Promise((resolve) => writev(this.descriptor, frame(code, 0n, parts), () => resolve()));
+  async notify(code: number, parts: Buffer[]): Promise<void> {
+    this.notifying++;
+    await new Promise((resolve) => writev(this.descriptor, frame(code, 0n, parts), resolve));
+    this.notifying--;
   }
 
   close(): void {
