@@ -78,10 +78,11 @@ test.each(seeds)(
         if (sendsMeanwhile && random.below(30) === 0) laptop.cache.sync().catch(() => undefined);
         if (sendsMeanwhile) await nextTurn();
       }
-      if (random.below(2)) {
+      const fate = random.pick(['restart', 'restart', 'save the table', 'nothing']);
+      if (fate === 'restart') {
         await laptop.reopen(() => restartForgetting(site, table));
         history.push('-- restart');
-      } else if (random.below(2)) table = placesOf(site);
+      } else if (fate === 'save the table') table = placesOf(site);
       await laptop.sync();
       history.push('-- sync');
       expect(await describeTree(site.directory), history.join('\n')).toEqual(await describeTree(model));
