@@ -43,6 +43,10 @@ export class Holdings {
     this.files = new Recent(limits.files ?? MAX_FILES, (key) => this.log.record(key, 'dropped'));
   }
 
+  get size(): number {
+    return this.directories.size + this.files.size;
+  }
+
   keys(): ByteString[] {
     return [...this.directories.keys(), ...this.files.keys()];
   }

@@ -6,6 +6,7 @@ import type { Caller, Capabilities, Handle, Peer } from '../../fs/file-system';
 import type { Log } from '../../fs/log';
 import type { Hello } from '../../link/extension/protocol';
 import { refuseNewerNamesake } from '../state-files';
+import { Audience } from './audience';
 import type { Guarded } from './guarded';
 import type { HoldingLimits } from './holdings';
 import { ReceiptFile } from './receipts';
@@ -33,6 +34,7 @@ export interface Session {
 }
 
 export class Sessions {
+  readonly audience = new Audience();
   private readonly byClient = new Map<string, Session>();
   private readonly byPeer = new WeakMap<Peer, Session>();
   private readonly directory: string;
@@ -75,9 +77,10 @@ export class Sessions {
     clearTimeout(session.expiry);
     Object.assign(session, { peer, run, root, staging: new Staging(this.directory) });
     if (existing && !resumed) {
-      session.vigil.close();
+      this.endVigil(session);
       session.vigil = new Vigil(this.guard, caller, this.limits);
     }
+    this.audience.arrived(session.vigil.holdings);
     this.byPeer.set(peer, session);
     const { staging } = session;
     peer.closed?.addEventListener('abort', () => void this.detach(name, session, peer, staging), { once: true });
@@ -115,14 +118,21 @@ export class Sessions {
     staging.clear();
     if (session.peer !== peer) return;
     session.vigil.clientLeft();
+    this.audience.left(session.vigil.holdings);
     session.expiry = setTimeout(() => this.end(name), IDLE_SESSION_LIFE_MS).unref();
   }
 
   private end(name: string): void {
     const session = this.byClient.get(name);
-    clearTimeout(session?.expiry);
-    session?.vigil.close();
-    session?.receipts.close();
+    if (!session) return;
+    clearTimeout(session.expiry);
+    this.endVigil(session);
+    session.receipts.close();
     this.byClient.delete(name);
+  }
+
+  private endVigil({ vigil }: Session): void {
+    this.audience.forget(vigil.holdings);
+    vigil.close();
   }
 }

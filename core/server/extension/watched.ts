@@ -30,8 +30,7 @@ export function watched(fs: FileSystem, sessions: Sessions): FileSystem {
       await note(own, made);
       return made;
     }) ?? call());
-    for (const { vigil } of sessions.all())
-      if (vigil.holdings !== own) keys.forEach((key) => vigil.holdings.touched(key));
+    sessions.audience.changed(keys, own);
     return result;
   }
 
