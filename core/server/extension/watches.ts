@@ -57,11 +57,12 @@ export class Watches {
     return reported;
   }
 
-  /** While a client is away its watches would only cost, since everything is swept when it returns. */
+  /** While a client is away its watches and their reports would only cost, since everything is swept when it returns. */
   suspend(): void {
     for (const directory of this.stops.keys()) this.suspended.add(directory);
     for (const stop of this.stops.values()) this.end(stop);
     this.stops.clear();
+    this.take();
   }
 
   async resume(caller: Caller): Promise<void> {

@@ -6,6 +6,7 @@ import { ExtensionClient } from '../../core/link/extension/client';
 import { attributesOf } from '../../core/server/directory/stats';
 import { Audience } from '../../core/server/extension/audience';
 import { Holdings } from '../../core/server/extension/holdings';
+import { Watches } from '../../core/server/extension/watches';
 import { owner, testSite } from '../cache/rig';
 
 const FILES = [...'abcdefgh'];
@@ -59,6 +60,15 @@ test('changes are not looked up one by one for a client that is away', () => {
   audience.left(client);
   for (let file = 0; file < 10_000; file++) audience.changed([String(file)], undefined);
   expect(touched.mock.calls).toEqual([['7']]);
+});
+
+test('what the kernel reported is not kept for a client that is away', async () => {
+  const guard = { watch: async (_caller, _directory, report) => (report(Buffer.from('name')), () => undefined) };
+  const watches = new Watches(guard as never, () => undefined);
+  await watches.add(owner, 'folder');
+  expect(watches.hasReports).toBe(true);
+  watches.suspend();
+  expect(watches.hasReports).toBe(false);
 });
 
 test('the first poll after an absence tells of a change that no sweep could see', async () => {
