@@ -1,6 +1,10 @@
 import { asRoot, searchPath, supervise, type Command } from './programs';
 
-const WITH_LOOPBACK = 'ip link set lo up && exec "$@"';
+/** What a desktop has from its start. */
+const PREPARE = `set -e
+ip link set lo up
+mountpoint -q /sys/fs/fuse/connections || mount -t fusectl fusectl /sys/fs/fuse/connections
+exec "$@"`;
 
 /** Runs Node as root in a mount and a network namespace of its own, so that its mounts and ports stay off the host. */
 export async function runNodeIsolated(args: string[], variables: string[] = []): Promise<number> {
@@ -9,7 +13,7 @@ export async function runNodeIsolated(args: string[], variables: string[] = []):
     ([name]) => variables.includes(name) || /^(CI|ELECTRON_OVERRIDE_DIST_PATH|GRIDMOUNT_\w+)$/.test(name),
   );
   const environment: Command = ['env', `PATH=${searchPath}`, ...kept.map((entry) => entry.join('='))];
-  const namespaces = ['unshare', '--mount', '--net', 'sh', '-c', WITH_LOOPBACK, 'sh'];
+  const namespaces = ['unshare', '--mount', '--net', 'sh', '-c', PREPARE, 'sh'];
   const command = asRoot([...environment, ...namespaces, process.execPath, ...args], 'mount in a private namespace');
   return (await supervise(command, { shielded: false })).exitCode;
 }

@@ -9,6 +9,7 @@ import { UserError } from '../fs/user-error';
 import { FuseDevice } from './device';
 import { MAX_INODES } from './pruner';
 import { FuseSession } from './session';
+import { startWatchdog } from './watchdog';
 
 export interface FuseOptions {
   fs: FileSystem;
@@ -68,5 +69,8 @@ export async function mountFuse({
         "package, is installed and may mount here. The agent's log has FUSE's own words.",
     );
   }
-  return new FuseSession(new FuseDevice(koffi, descriptor), fs, root, log, maxInodes);
+  const stopWatchdog = await startWatchdog(source, log);
+  const session = new FuseSession(new FuseDevice(koffi, descriptor), fs, root, log, maxInodes);
+  void session.ended.then(stopWatchdog);
+  return session;
 }
