@@ -9,7 +9,7 @@ import type { Store } from '../store/store';
 import type { Connection } from '../uplink/greeting';
 import type { ConflictHandler } from './conflicts';
 import type { Job } from './planner';
-import { prepare, send, type Shipment } from './sender';
+import { knownFiles, prepare, send, type Shipment } from './sender';
 import type { Settler } from './settler';
 import type { Throttle } from './throttle';
 
@@ -45,11 +45,13 @@ export class Courier {
       token: entry.token ?? random.toString('hex', index * TOKEN_BYTES, (index + 1) * TOKEN_BYTES),
     }));
     database.transaction(() => entries.forEach(({ id, token }) => retries.has(id) || journal.setToken(id, token)));
+    // Before the wait, during which another job's conflict can take a directory's handle away.
+    const known = knownFiles(this.store, entries);
     // Otherwise a power cut could make us forget a change that the server goes on to apply.
     await durability.force();
     const { period } = this.parts.trust;
     const { throttle } = this.parts;
-    const shipment = prepare(this.store, entries, retries, (...chunk) => throttle.admit(connection, ...chunk));
+    const shipment = prepare(this.store, entries, retries, (...chunk) => throttle.admit(connection, ...chunk), known);
     try {
       await this.record(connection, shipment, await send(this.store, connection, job, shipment), period);
     } catch (error) {

@@ -30,22 +30,29 @@ export interface Shipment {
   known: Map<NodeId, KnownFile>;
 }
 
+/** The files and directories on the server that the entries refer to. */
+export function knownFiles({ tree }: Store, entries: JournalEntry[]): Map<NodeId, KnownFile> {
+  const known = new Map<NodeId, KnownFile>();
+  for (const id of entries.flatMap(({ operation }) => requiredNodes(operation))) {
+    const node = known.has(id) ? undefined : tree.find(id);
+    const handle = node && remoteHandle(node);
+    if (handle) known.set(id, { handle, version: node.version });
+  }
+  return known;
+}
+
 /** `retries` has the entries that already had a token when the job was planned. */
 export function prepare(
-  { pieces, tree }: Store,
+  store: Store,
   entries: JournalEntry[],
   retries: Set<number>,
   admit: (entry: number, bytes: number) => Promise<void>,
+  known = knownFiles(store, entries),
 ): Shipment {
-  const known = new Map<NodeId, KnownFile>();
+  const { pieces } = store;
   const sizes = new Map<NodeId, number>();
   const sendings = entries.map((entry): Sending => {
     const { operation, token = '' } = entry;
-    for (const id of requiredNodes(operation)) {
-      const node = known.has(id) ? undefined : tree.find(id);
-      const handle = node && remoteHandle(node);
-      if (handle) known.set(id, { handle, version: node.version });
-    }
     const change: Change = { token, retry: retries.has(entry.id), operation };
     if (entry.pieces === 0) return { entry, change };
     const overlay = new Overlay(pieces.ofEntry(operation.node, entry.id));

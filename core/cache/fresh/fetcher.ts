@@ -51,9 +51,8 @@ export class Fetcher {
   async attributes(connection: Connection, id: NodeId): Promise<void> {
     await this.once('attributes', id, async (handle, ticket) => {
       const attributes = await attributesIfAlive(connection, handle);
-      const node = this.store.tree.find(id);
-      if (!node || node.handle !== handle.toString('hex')) return false;
-      if (attributes) this.absorber.attributes(node, attributes, ticket);
+      if (!this.stillHas(id, handle)) return false;
+      if (attributes) this.absorber.attributes(this.store.tree.get(id), attributes, ticket);
       else this.noteGone(id, ticket);
       return true;
     });
@@ -76,7 +75,7 @@ export class Fetcher {
         return (await unless(list(), 'BAD_COOKIE')) ?? (await list());
       } catch (error) {
         if (!isFsError(error, ...GONE)) throw error;
-        this.noteGone(id, ticket);
+        if (this.stillHas(id, handle)) this.noteGone(id, ticket);
         return false;
       }
     });
@@ -113,6 +112,11 @@ export class Fetcher {
     );
   }
 
+  /** A conflict can cut a node loose from its handle while we ask, and the answer is then about something else. */
+  private stillHas(id: NodeId, handle: Handle): boolean {
+    return this.store.tree.find(id)?.handle === handle.toString('hex');
+  }
+
   private async list(
     connection: Connection,
     id: NodeId,
@@ -132,6 +136,7 @@ export class Fetcher {
       const request = { cookie, verifier: page?.verifier, limit: PAGE_ENTRIES, detailed: true };
       page = await connection.fs.readdir(connection.caller, handle, request);
       const found = await this.complete(connection, handle, page.entries);
+      if (!this.stillHas(id, handle)) return false;
       for (const [name] of found) seen.add(name);
       this.merge(id, found, ticket);
     } while (!page.eof);
