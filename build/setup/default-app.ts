@@ -8,7 +8,7 @@ const load = createRequire(resolve(folder, 'package.json'));
 const manifest = load('./package.json') as { productName: string; main: string };
 
 // Playwright reaches Electron through this, which Node 18 lacks.
-process.getBuiltinModule = load;
+if (!('getBuiltinModule' in process)) Object.assign(process, { getBuiltinModule: load });
 
 app.setName(manifest.productName);
 load(resolve(folder, manifest.main));
