@@ -34,7 +34,8 @@ export function describeAttributes(fresh: Fresh) {
         const time = 1_700_000_000n * SECOND + microseconds * 1000n;
         const mtime = time - (time % timeStep);
         await at.setattr(handle, { mtime });
-        expect((await at.getattr(handle)).mtime).toBe(mtime);
+        const stored = (await at.getattr(handle)).mtime;
+        expect(stored - (stored % timeStep)).toBe(mtime);
       }
     });
 

@@ -20,6 +20,7 @@ import { MiB } from '../cache/rig';
 import { fragment, gate, LOOPBACK } from '../rpc/fixtures';
 import { ownAccount } from '../support/gridmount-account';
 import { start } from '../support/gridmount-shell';
+import { memoryCap } from '../support/memory-cap';
 import { scratch } from '../support/scratch';
 import { waitFor } from '../support/wait';
 import { socketTo } from './crowd';
@@ -31,7 +32,7 @@ afterEach(() => void vi.useRealTimers());
 
 test('connections past the limit for an address, or for the server, are closed at once', async () => {
   const command = [...ownAccount.gridmount, 'serve', scratch(), '--no-keys', '--port', '0'];
-  const server = start(['prlimit', `--data=${800 * MiB}`, ...command], { ...process.env, GRIDMOUNT_HOME: scratch() });
+  const server = start([...memoryCap(750 * MiB), ...command], { ...process.env, GRIDMOUNT_HOME: scratch() });
   const sockets: Socket[] = [];
   onTestFinished(async () => {
     server.process.kill('SIGKILL');

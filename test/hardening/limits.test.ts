@@ -26,7 +26,7 @@ let bystander: Visitor;
 
 beforeAll(async () => {
   // It counts what is set aside as well as what is used, the stacks of some forty threads included.
-  server = await startServer({ memoryCapBytes: 1200 * MiB });
+  server = await startServer({ memoryCapBytes: 1150 * MiB });
   bystander = await visit(server);
 });
 afterAll(() => (bystander?.remote.close(), server?.close()));

@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
 import { finished } from 'node:stream/promises';
 import { CommanderError } from 'commander';
 import fc from 'fast-check';
@@ -63,7 +64,7 @@ test("the agent's messages arrive as they were sent, wherever they are cut, and 
   const holds = async (calls: ClientMessage[], cut: number, changes) => {
     const pipe = new PassThrough();
     for (const message of calls) send(pipe as unknown as Socket, message);
-    const bytes: Buffer = pipe.read();
+    const bytes = await buffer(pipe.end());
     expect(await received(bytes, cut % bytes.length)).toEqual(calls);
     for (const { type } of await received(mutate(bytes, changes), 0)) expect(type).toBe('call');
   };

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { type Account, ownAccount } from './gridmount-account';
 import { run, type Running, start, succeed } from './gridmount-shell';
+import { memoryCap } from './memory-cap';
 import { freePorts } from './namespace';
 import { makeScratch, removeScratch } from './scratch';
 import { waitFor } from './wait';
@@ -11,7 +12,7 @@ export interface ServerOptions {
   /** What to serve, in place of the folder: `--exports FILE` and so on. */
   source?: string[];
   account?: Account;
-  /** Kills the server if it allocates more. */
+  /** Kills the server if it allocates this much more than an idle Node. */
   memoryCapBytes?: number;
 }
 
@@ -41,7 +42,7 @@ export async function startServer({ account = ownAccount, ...options }: ServerOp
   const [port] = await freePorts(1);
   const place = ['--listen', '127.0.0.1', '--port', String(port)];
   const command = [...account.gridmount, 'serve', ...(options.source ?? [directory]), '--keys', keyFile, ...place];
-  const cap = options.memoryCapBytes ? ['prlimit', `--data=${options.memoryCapBytes}`] : [];
+  const cap = options.memoryCapBytes ? memoryCap(options.memoryCapBytes) : [];
   let running: Running | undefined;
 
   async function kill(signal: NodeJS.Signals = 'SIGKILL') {

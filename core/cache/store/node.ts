@@ -89,7 +89,7 @@ export function attributesOf(node: CachedNode): Attributes {
 
 let latest = 0n;
 
-/** Never the same twice, and in whole microseconds, which servers can store exactly. */
+/** Never the same twice, and in whole microseconds, which is as finely as servers set a time. */
 export function localTime(): Timestamp {
   const now = BigInt(Date.now()) * 1_000_000n;
   const setBack = latest - now > 1_000_000_000n;

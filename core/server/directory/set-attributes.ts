@@ -9,8 +9,8 @@ import type { Volume } from './volume';
 const UNCHANGED_ID = -1;
 
 /**
- * Node takes seconds as a double and cuts them to the microsecond, so aim at the middle of the microsecond. It is a
- * string because Node reads a negative number as "now".
+ * Node takes seconds as a double, which may fall short, so aim at the middle of the microsecond. Before libuv 1.52 the
+ * excess is then cut off; later it stays. It is a string because Node reads a negative number as "now".
  */
 function toSeconds(time: Timestamp): string {
   const size = time < 0n ? -time : time;
