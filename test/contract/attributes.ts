@@ -34,8 +34,7 @@ export function describeAttributes(fresh: Fresh) {
         const time = 1_700_000_000n * SECOND + microseconds * 1000n;
         const mtime = time - (time % timeStep);
         await at.setattr(handle, { mtime });
-        const stored = (await at.getattr(handle)).mtime;
-        expect(stored - (stored % timeStep)).toBe(mtime);
+        expect((await at.getattr(handle)).mtime).toBe(mtime);
       }
     });
 

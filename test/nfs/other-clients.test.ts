@@ -91,10 +91,8 @@ describe("Linux's NFS client", () => {
       echo far | dd of=sparse bs=1 seek=5000000000 status=none
       touch $'caf\\xe9'`);
     const made = (name) => join(server.path, 'made', name);
-    const expected = { mode: 0o104751n, uid: 12n, gid: 34n, nlink: 2n, size: 5n };
-    const stats = lstatSync(made('file'), { bigint: true });
-    expect(stats).toMatchObject(expected);
-    expect(stats.mtimeNs / 1000n).toBe(1234567890_125000n);
+    const expected = { mode: 0o104751n, uid: 12n, gid: 34n, nlink: 2n, size: 5n, mtimeNs: 1234567890125000000n };
+    expect(lstatSync(made('file'), { bigint: true })).toMatchObject(expected);
     expect([readlinkSync(made('soft')), lstatSync(made('pipe')).isFIFO()]).toEqual(['some target', true]);
     expect([existsSync(made('gone')), lstatSync(made('sparse')).size]).toEqual([false, 5_000_000_004]);
     expect(existsSync(Buffer.from(made('caf\xe9'), 'latin1'))).toBe(true);

@@ -15,14 +15,13 @@ function spyOn<Call extends 'fsync' | 'readdir'>(call: Call) {
 }
 
 describe('a served directory', () => {
-  it('sets any time to the microsecond', async () => {
+  it('sets any whole microsecond exactly', async () => {
     const at = await openSite(makeSite());
     const { handle } = await at.create('a');
     const times = fc.bigInt(-(10n ** 15n), 2n ** 32n * 1_000_000n - 1n).map((microseconds) => microseconds * 1000n);
     const isExact = async (atime: bigint, mtime: bigint) => {
       await at.setattr(handle, { mtime });
-      const after = (await at.setattr(handle, { atime })).after!;
-      expect([after.atime / 1000n, after.mtime / 1000n]).toEqual([atime / 1000n, mtime / 1000n]);
+      expect((await at.setattr(handle, { atime })).after).toMatchObject({ atime, mtime });
     };
     await fc.assert(fc.asyncProperty(times, times, isExact), seeded(200));
   });
