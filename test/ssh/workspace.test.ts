@@ -29,7 +29,9 @@ const mountInTerminal = (client: Client) => inTerminal([...account.gridmount, 'm
 const pids = async (...criteria: string[]) =>
   (await run(['pgrep', ...criteria])).stdout.split('\n').filter(Boolean).map(Number);
 const servers = async () =>
-  (await pids('--uid', String(FIRST_UID), '--exact', 'node')).filter((pid) => isUnder(pid, cluster.folder));
+  (await pids('--uid', String(FIRST_UID), '--exact', 'node(-MainThread)?')).filter((pid) =>
+    isUnder(pid, cluster.folder),
+  );
 const isUnder = (pid: number, folder: string) => readProcess(pid, 'environ').includes(folder);
 
 function readProcess(pid: number | string, part: string): string {
@@ -40,10 +42,11 @@ function readProcess(pid: number | string, part: string): string {
   }
 }
 
+/** The one that logs in, not the one that only reads the config. */
 async function killSsh(client: Client): Promise<void> {
   const [agent] = client.agentPids();
   process.kill(
-    await waitFor('ssh', async () => (await pids('--parent', String(agent), '--exact', 'ssh'))[0]),
+    await waitFor('ssh', async () => (await pids('--parent', String(agent), '--full', '^ssh .*/bin/sh'))[0]),
     'SIGKILL',
   );
 }
@@ -188,6 +191,37 @@ test('nothing is lost or done twice when ssh is killed in mid-work, and an open 
   expect(readFileSync(join(directory, 'open'), 'utf8')).toBe(
     Array.from({ length: count }, (_, i) => `${i}\n`).join(''),
   );
+});
+
+test('a mistake in the config is named, and the next mount works once it is corrected', SLOW, async () => {
+  const client = laptop('Prot 22');
+  await client.add('work', { url: `ssh://key${cluster.makeFolder('ada', 'misspelt')}` });
+  expect(await client.run('mount', 'work')).toMatchObject({ code: 3, stderr: expect.stringContaining('prot') });
+  cluster.equip(client.folder);
+  await client.ok('mount', 'work');
+  await client.ok('unmount', 'work');
+});
+
+test('a config that needs a name server counts as unreachable while there is none', SLOW, async () => {
+  const client = laptop(
+    'CanonicalizeHostname yes\nCanonicalDomains invalid\nCanonicalizeFallbackLocal no\nHostName away',
+  );
+  await client.add('work', { url: 'ssh://key/~' });
+  const stderr = expect.stringContaining('Could not resolve host "away"');
+  expect(await client.run('mount', 'work')).toMatchObject({ code: 4, stderr });
+});
+
+test('the agent tries again when ssh is killed while it reads its config', SLOW, async () => {
+  const directory = cluster.makeFolder('ada', 'early');
+  const client = laptop(`Match exec "rm $HOME/armed && kill -KILL $PPID"`);
+  const folder = await client.mount('work', { url: `ssh://key${directory}` });
+  const armed = join(client.folder, 'armed');
+  writeFileSync(armed, '');
+  await killSsh(client);
+  await expect.poll(() => existsSync(armed)).toBe(false);
+  await client.shell('echo kept >file', folder);
+  await expect.poll(() => readFileSync(join(directory, 'file'), 'utf8')).toBe('kept\n');
+  await client.ok('unmount', 'work');
 });
 
 test('a server whose link went silent gives way to the next, while another laptop keeps its own', SLOW, async () => {

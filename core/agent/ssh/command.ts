@@ -1,4 +1,4 @@
-import { execFile } from 'node:child_process';
+import { execFile, type ExecFileException } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
@@ -38,10 +38,19 @@ export async function settingsFor(destination: string[]): Promise<Map<string, st
     const { stdout } = await promisify(execFile)('ssh', ['-G', ...configArguments(), ...destination], options);
     return new Map([...stdout.matchAll(/^(\w+) (.*)$/gm)].map(([, name = '', value = '']) => [name, value]));
   } catch (error) {
-    if (systemCode(error) === 'ENOENT') throw new UserError('config', `ssh is not installed. ${INSTALL_SSH}`);
-    const said = (error as { stderr?: string }).stderr?.trim().replace(/\s*\n/g, '; ') || 'it did not finish';
-    throw new UserError('config', `ssh cannot use its configuration (${said}). Correct that, and mount again.`);
+    throw explainConfigFailure(error as ExecFileException);
   }
+}
+
+/** A `config` error stops the retries. A config may run commands and look up hosts, and those failures can pass. */
+function explainConfigFailure(error: ExecFileException): UserError {
+  if (systemCode(error) === 'ENOENT') return new UserError('config', `ssh is not installed. ${INSTALL_SSH}`);
+  const said = error.stderr?.trim().replace(/\s*\n/g, '; ') || 'it did not finish';
+  if (error.signal || error.killed || said.includes('Could not resolve host')) {
+    const remedy = 'Check your network, and the commands that its "Match exec" lines run.';
+    return new UserError('unreachable', `ssh did not get through its configuration (${said}). ${remedy}`);
+  }
+  return new UserError('config', `ssh cannot use its configuration (${said}). Correct that, and mount again.`);
 }
 
 function configArguments(): string[] {

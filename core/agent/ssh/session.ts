@@ -42,7 +42,7 @@ export class SshSession {
   }
 
   get isAlive(): boolean {
-    return !this.failure && this.ssh?.exitCode === undefined;
+    return !this.failure && this.ssh !== undefined && this.ssh.exitCode === undefined;
   }
 
   /** Like the other methods, rejects with a `UserError`. */
