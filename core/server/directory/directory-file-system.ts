@@ -25,6 +25,7 @@ import { createDirectory, createFile, createSpecial, createSymlink, type NewName
 import { childEntry, link, parentEntry, readLink, removeName, rename } from './namespace';
 import { readDirectory } from './read-directory';
 import { setAttributes } from './set-attributes';
+import { TIME_STEP } from './times';
 import { system } from './system';
 import type { Volume } from './volume';
 
@@ -167,7 +168,7 @@ export class DirectoryFileSystem implements FileSystem {
       maxRead: MAX_TRANSFER_BYTES,
       maxWrite: MAX_TRANSFER_BYTES,
       maxFileSize: MAX_FILE_BYTES,
-      timeStep: 1000n,
+      timeStep: TIME_STEP,
       hardLinks: true,
       symlinks: true,
     }));

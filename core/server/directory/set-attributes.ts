@@ -1,23 +1,13 @@
-import { NANOSECONDS_PER_SECOND, type AttributeChanges, type Timestamp, type Transition } from '../../fs/attributes';
+import type { AttributeChanges, Timestamp, Transition } from '../../fs/attributes';
 import { FsError, isFsError, unless } from '../../fs/errors';
 import type { Caller } from '../../fs/file-system';
 import { checkRegular, MAX_FILE_BYTES } from './contents';
 import { withDescriptor, type Pin } from './pin';
 import { runTool, system } from './system';
+import { toSeconds } from './times';
 import type { Volume } from './volume';
 
 const UNCHANGED_ID = -1;
-
-/**
- * Node takes seconds as a double, which may fall short, so aim at the middle of the microsecond. Before libuv 1.52 the
- * excess is then cut off; later it stays. It is a string because Node reads a negative number as "now".
- */
-function toSeconds(time: Timestamp): string {
-  const size = time < 0n ? -time : time;
-  const microseconds = (size % NANOSECONDS_PER_SECOND) / 1000n;
-  const fraction = microseconds === 0n ? '' : `.${microseconds.toString().padStart(6, '0')}5`;
-  return `${time < 0n ? '-' : ''}${size / NANOSECONDS_PER_SECOND}${fraction}`;
-}
 
 async function setTimes(pin: Pin, { atime, mtime }: AttributeChanges): Promise<void> {
   // Node cannot leave one of the two alone, so that one is set to what it is.

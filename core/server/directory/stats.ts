@@ -1,6 +1,7 @@
 import { constants, type BigIntStats } from 'node:fs';
 import { NO_DEVICE, type Attributes, type Device, type FileType } from '../../fs/attributes';
 import type { Ownership } from '../../fs/permissions';
+import { fromDisk } from './times';
 
 const BLOCK_BYTES = 512n;
 
@@ -49,8 +50,8 @@ export function attributesOf(stats: BigIntStats, fsid: bigint, fileId: bigint): 
     device: deviceOf(stats.rdev),
     fsid,
     fileId,
-    atime: stats.atimeNs,
-    mtime: stats.mtimeNs,
+    atime: fromDisk(stats.atimeNs),
+    mtime: fromDisk(stats.mtimeNs),
     ctime: stats.ctimeNs,
   };
 }

@@ -6,6 +6,7 @@ import { Pin } from './pin';
 import { noteServedFolder } from './scheduling';
 import { attributesOf, isSameInode } from './stats';
 import { system } from './system';
+import { fromDisk } from './times';
 
 /** Linux's limit, less room for the `/proc/self/fd/N/` in front and the ` (deleted)` behind. */
 const MAX_PATH_BYTES = 4096 - 32;
@@ -69,7 +70,7 @@ export class Tree {
 
   transition(before: BigIntStats, after: BigIntStats): Transition {
     return {
-      before: { size: before.size, mtime: before.mtimeNs, ctime: before.ctimeNs },
+      before: { size: before.size, mtime: fromDisk(before.mtimeNs), ctime: before.ctimeNs },
       after: this.attributes(after),
     };
   }
