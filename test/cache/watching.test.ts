@@ -61,6 +61,31 @@ describe.each(setups)('changes made straight on the server are found %s', (_how,
   });
 });
 
+test('a folder that the client never leaves alone shows other people’s names, and does not echo its own', async () => {
+  const site = await testSite();
+  site.put({ 'd/old': '' });
+  const laptop = await site.laptop({ pollSeconds: 0.3, writeThrough: true });
+  await laptop.tree();
+  await untilIdle(laptop);
+  const folder = laptop.top.at(await laptop.top.find('d'));
+  let made = 0;
+  const fillUntil = async (isOver: () => boolean) => {
+    while (!isOver()) await folder.create(`mine-${made++}`);
+  };
+
+  const [before, end] = [laptop.cache.status().linkRequests, performance.now() + 2500];
+  await fillUntil(() => performance.now() > end);
+  await untilIdle(laptop);
+  expect(laptop.cache.status().linkRequests - before).toBe(made);
+
+  let isSeen = false;
+  laptop.cache.fs.subscribe((notice) => (isSeen ||= notice.kind === 'name' && `${notice.name}` === 'theirs'));
+  await folder.create('first');
+  site.put({ 'd/theirs': '' });
+  await fillUntil(() => isSeen);
+  expect(await laptop.tree()).toEqual(site.tree());
+});
+
 test.each([{ logged: 5 }, { files: 10 }])(
   'when the server can no longer keep track (%o), the client still catches up',
   async (limits) => {

@@ -4,6 +4,7 @@ import { Pulse } from '../../fs/concurrency';
 import type { Listing } from '../../fs/file-system';
 import { Recent } from '../../fs/recent';
 import { ChangeLog } from './change-log';
+import { Edits } from './edits';
 import { addToDigest, digestOf, fingerprint, mayChangeUnseen, ownershipPrint, UNSETTLED } from './fingerprints';
 
 const MAX_FILES = 150_000;
@@ -33,10 +34,10 @@ export class Holdings {
   /** Directories whose times have moved, perhaps only by the client's own doing, and since when. */
   readonly suspects = new Map<ByteString, number>();
   readonly suspected = new Pulse();
+  readonly edits = new Edits();
   private readonly directories = new Map<ByteString, number>();
   /** A file that is dropped from here is checked by the client when it next needs it. */
   private readonly files: Recent<ByteString, number>;
-  private readonly beingEdited = new Map<ByteString, number>();
 
   constructor(private readonly limits: HoldingLimits = {}) {
     this.log = new ChangeLog(limits.logged);
@@ -56,11 +57,11 @@ export class Holdings {
   }
 
   get isEditing(): boolean {
-    return this.beingEdited.size > 0;
+    return this.edits.any;
   }
 
   isBeingEdited(key: ByteString): boolean {
-    return this.beingEdited.has(key);
+    return this.edits.has(key);
   }
 
   /** A difference is logged even if a reply shows it too, because that reply may be lost. */
@@ -126,17 +127,16 @@ export class Holdings {
 
   /** Runs one of the client's own changes to these files and directories. */
   async editing<T>(keys: ByteString[], work: () => Promise<T>): Promise<T> {
-    const mark = (step: number): void => {
+    const mark = (): void => {
       for (const key of keys) {
-        const count = (this.beingEdited.get(key) ?? 0) + step;
-        if (count > 0) this.beingEdited.set(key, count);
-        else this.beingEdited.delete(key);
         const folder = this.folders.get(key);
         if (folder) folder.editedAt = performance.now();
       }
     };
-    mark(1);
-    return work().finally(() => mark(-1));
+    return this.edits.run(keys, () => {
+      mark();
+      return work().finally(mark);
+    });
   }
 
   /** `print` is negative for a name that the client removed. */

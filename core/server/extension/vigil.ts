@@ -19,8 +19,10 @@ const BURST_MS = 40;
 const BURSTS_DURING_UPLOAD = 8;
 /** A directory's names are compared once the client has left it alone this long. */
 const QUIET_MS = 150;
-/** If that never happens, the client is told to look for itself. */
+/** If that never happens, the client's changes to it wait while they are compared. */
 const LONGEST_SUSPICION_MS = 700;
+/** If a change that is under way outlasts this, the client is told to look for itself. */
+const EDIT_PATIENCE_MS = 500;
 
 /**
  * Finds what changes behind the server for one client. The kernel reports what happens on this machine. Writes from
@@ -117,8 +119,9 @@ export class Vigil {
     const busy = holdings.isBeingEdited(key) || now - (holdings.folders.get(key)?.editedAt ?? -Infinity) < QUIET_MS;
     if (!busy && (await this.inspector.names(key))) holdings.suspects.delete(key);
     else if (now - since > Math.max(LONGEST_SUSPICION_MS, this.watcher?.periodMs ?? 0)) {
+      const compared = await holdings.edits.between(key, EDIT_PATIENCE_MS, () => this.inspector.names(key));
       holdings.suspects.delete(key);
-      holdings.touched(key);
+      if (!compared) holdings.touched(key);
     }
   }
 }
