@@ -29,7 +29,7 @@ const mountInTerminal = (client: Client) => inTerminal([...account.gridmount, 'm
 const pids = async (...criteria: string[]) =>
   (await run(['pgrep', ...criteria])).stdout.split('\n').filter(Boolean).map(Number);
 const servers = async () =>
-  (await pids('--uid', String(FIRST_UID), '--exact', 'node(-MainThread)?')).filter((pid) =>
+  (await pids('--uid', String(FIRST_UID), '--exact', 'node|(node-)?MainThread')).filter((pid) =>
     isUnder(pid, cluster.folder),
   );
 const isUnder = (pid: number, folder: string) => readProcess(pid, 'environ').includes(folder);
