@@ -12,7 +12,9 @@ export async function runNodeIsolated(args: string[], variables: string[] = []):
   const kept = Object.entries(process.env).filter(
     ([name]) => variables.includes(name) || /^(CI|ELECTRON_OVERRIDE_DIST_PATH|GRIDMOUNT_\w+)$/.test(name),
   );
-  const environment: Command = ['env', `PATH=${searchPath}`, ...kept.map((entry) => entry.join('='))];
+  const settings = [`PATH=${searchPath}`, ...kept.map((entry) => entry.join('='))];
+  // Reading those certificates slows the start of every Node process, and there is no network to use them on.
+  const environment: Command = ['env', '-u', 'NODE_EXTRA_CA_CERTS', ...settings];
   const namespaces = ['unshare', '--mount', '--net', 'sh', '-c', PREPARE, 'sh'];
   const command = asRoot([...environment, ...namespaces, process.execPath, ...args], 'mount in a private namespace');
   return (await supervise(command, { shielded: false })).exitCode;
