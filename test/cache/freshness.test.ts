@@ -1,4 +1,5 @@
-import { chmodSync, mkdirSync, renameSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { chmodSync, mkdirSync, renameSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import type { Invalidation } from '../../core/fs/live';
@@ -126,8 +127,9 @@ test('when a folder of 1,000 cached files is moved on the server, the client cat
 test('one name in a very large folder is found without listing all of it, and stays fresh', async () => {
   const site = await testSite();
   site.put(Object.fromEntries(Array.from({ length: 9000 }, (_, n) => [`${n}`, ''])));
+  execFileSync('touch', ['-d', '@1234567890.123456789', site.path('8999')]);
   const laptop = await site.laptop();
-  expect((await laptop.stat('8999')).mtime).toBe(statSync(site.path('8999'), { bigint: true }).mtimeNs);
+  expect((await laptop.stat('8999')).mtime).toBe(1_234_567_890_123_456_789n);
   await expectFailure(laptop.top.find('later'), 'NOENT');
   site.put({ later: 'here' });
   await expect.poll(() => laptop.read('later')).toBe('here');
