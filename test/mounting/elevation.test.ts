@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { testClient, testServer, testUser } from '../support/gridmount';
 import { PROJECT } from '../support/gridmount-account';
@@ -59,17 +59,22 @@ test("an ordinary user mounts and unmounts through sudo and the kernel's NFS cli
   onTestFinished(guest.kill);
   const script = `set -e
     ${privateSudo('NOPASSWD: ALL')}
-    mkdir /mnt/project; mount --bind "$PROJECT" /mnt/project; touch /mnt/node; mount --bind "$NODE" /mnt/node
+    mkdir /mnt/project; mount --bind "$PROJECT" /mnt/project; mkdir /mnt/node; mount --bind "$NODE" /mnt/node
     install -d -o 1000 /mnt/ada; install -o 1000 -m 600 "$KEY" /mnt/ada/key; cd /mnt/ada
     ada() { setpriv --reuid=1000 --regid=1000 --clear-groups env GRIDMOUNT_HOME=/mnt/ada/home "$@"; }
-    gridmount() { ada /mnt/node /mnt/project/dist/gridmount.js "$@"; }
+    gridmount() { ada /mnt/node/bin/node /mnt/project/dist/gridmount.js "$@"; }
     gridmount add work "$URL" --at work --key-file key --via nfs
     gridmount mount work
     findmnt -n -o FSTYPE /mnt/ada/work
     ada sh -c 'echo hello >work/file'
     gridmount quit
     ! grep /mnt/ada/work /proc/mounts`;
-  const env = { PROJECT, NODE: process.execPath, KEY: server.keyFile, URL: server.urlVia(server.port, HOST_ADDRESS) };
+  const env = {
+    PROJECT,
+    NODE: resolve(process.execPath, '../..'),
+    KEY: server.keyFile,
+    URL: server.urlVia(server.port, HOST_ADDRESS),
+  };
   expect(await guest.run(script, { env, timeoutSeconds: 200 })).toEqual({
     exitCode: 0,
     output: expect.stringMatching(/^nfs$/m),

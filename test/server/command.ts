@@ -2,6 +2,7 @@ import { chownSync, copyFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PROJECT } from '../support/gridmount-account';
 import { start, type Running } from '../support/gridmount-shell';
+import { copyNode } from '../support/node-copy';
 import { waitFor } from '../support/wait';
 import { user, type Site } from './fixtures';
 
@@ -9,8 +10,7 @@ export const SERVER_USER = user(4321, 4322, 4400);
 
 /** Starts `gridmount serve` as a user without root, from a copy of the bundle with no modules beside it. */
 export function unprivilegedServe(stage: string) {
-  const [node, script] = [join(stage, 'node'), join(stage, 'gridmount.js')];
-  copyFileSync(process.execPath, node);
+  const [node, script] = [copyNode(stage), join(stage, 'gridmount.js')];
   copyFileSync(join(PROJECT, 'dist/gridmount.js'), script);
   const { uid, gid, groups } = SERVER_USER;
   const become = ['setpriv', `--reuid=${uid}`, `--regid=${gid}`, `--groups=${groups}`];

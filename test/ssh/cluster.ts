@@ -3,6 +3,7 @@ import { appendFileSync, cpSync, mkdirSync, readFileSync, writeFileSync } from '
 import { join } from 'node:path';
 import { shell } from '../support/gridmount-shell';
 import { freePorts, startDaemon, untilReady } from '../support/namespace';
+import { copyNode } from '../support/node-copy';
 import { makeScratch, removeScratch } from '../support/scratch';
 import { waitFor } from '../support/wait';
 
@@ -55,7 +56,7 @@ export async function startCluster() {
   const [key, password, both] = await freePorts(3);
   const ports = { key, password, both };
   await shell('for key in host user; do ssh-keygen -q -t ed25519 -N "" -f $key; done', folder);
-  cpSync(process.execPath, join(folder, 'bin/node'));
+  copyNode(folder);
   writeAccounts(folder);
   writeFileSync(join(folder, 'banner'), `${BANNER}\n`);
   const settings = `

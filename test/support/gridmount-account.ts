@@ -1,6 +1,7 @@
 import { chownSync, mkdirSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { run, start, succeed } from './gridmount-shell';
+import { copyNode } from './node-copy';
 import { makeScratch, removeScratch } from './scratch';
 import { waitFor } from './wait';
 
@@ -32,11 +33,11 @@ export const ownAccount: Account = {
 // it has on a desktop, and a name, which fusermount3 asks for. All of this is seen only in the new mount namespace.
 const PREPARE = `
 set -e
-stage=$1 project=$2 node=$3 id=$4
+stage=$1 project=$2 id=$3
 mount -t tmpfs -o mode=755 stage "$stage"
 cd "$stage"
 mkdir node_modules
-cp "$node" "$project"/dist/{gridmount,agent}.js .
+cp "$project"/dist/{gridmount,agent}.js .
 [ ! -d "$project"/dist/ssh ] || cp -r "$project"/dist/ssh .
 cp -r "$project"/node_modules/{koffi,@koromix,libsql,@libsql,@neon-rs,detect-libc,@github} node_modules
 cp /etc/passwd passwd
@@ -54,9 +55,10 @@ export async function ordinaryAccount(): Promise<Account & { fuseDevice: string 
   const stage = makeScratch();
   const id = String(ORDINARY_ID);
   const namespace = ['unshare', '--mount', '--propagation', 'private'];
-  const holder = start([...namespace, 'bash', '-c', PREPARE, 'bash', stage, PROJECT, process.execPath, id]);
+  const holder = start([...namespace, 'bash', '-c', PREPARE, 'bash', stage, PROJECT, id]);
   await waitFor('the namespace', () => holder.output() === 'ready\n' || holder.process.exitCode !== null);
   if (holder.process.exitCode !== null) await succeed(holder.finished);
+  copyNode(`/proc/${holder.process.pid}/root${stage}`);
 
   const wrapAsRoot = (command: string[]) => ['nsenter', '--mount', `--target=${holder.process.pid}`, ...command];
   const path = `PATH=${dirname(process.execPath)}:/usr/bin:/bin:/usr/sbin:/sbin`;
@@ -67,7 +69,7 @@ export async function ordinaryAccount(): Promise<Account & { fuseDevice: string 
     wrap,
     wrapAsRoot,
     fuseDevice: join(stage, 'fuse'),
-    gridmount: wrap([join(stage, 'node'), join(stage, 'gridmount.js')]),
+    gridmount: wrap([join(stage, 'bin/node'), join(stage, 'gridmount.js')]),
     makeFolder(folder) {
       chownSync(ownAccount.makeFolder(folder), ORDINARY_ID, ORDINARY_ID);
       return folder;
