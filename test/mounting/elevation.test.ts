@@ -1,10 +1,12 @@
 import { readFileSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { testClient, testServer, testUser } from '../support/gridmount';
 import { PROJECT } from '../support/gridmount-account';
 import { run, succeed } from '../support/gridmount-shell';
 import { HOST_ADDRESS, startGuest } from '../support/guest';
+import { copyNode } from '../support/node-copy';
+import { scratch } from '../support/scratch';
 import { inTerminal } from '../support/terminal';
 
 const SLOW = { timeout: 240_000 };
@@ -59,10 +61,10 @@ test("an ordinary user mounts and unmounts through sudo and the kernel's NFS cli
   onTestFinished(guest.kill);
   const script = `set -e
     ${privateSudo('NOPASSWD: ALL')}
-    mkdir /mnt/project; mount --bind "$PROJECT" /mnt/project; mkdir /mnt/node; mount --bind "$NODE" /mnt/node
+    mkdir /mnt/project; mount --bind "$PROJECT" /mnt/project
     install -d -o 1000 /mnt/ada; install -o 1000 -m 600 "$KEY" /mnt/ada/key; cd /mnt/ada
     ada() { setpriv --reuid=1000 --regid=1000 --clear-groups env GRIDMOUNT_HOME=/mnt/ada/home "$@"; }
-    gridmount() { ada /mnt/node/bin/node /mnt/project/dist/gridmount.js "$@"; }
+    gridmount() { ada "$NODE" /mnt/project/dist/gridmount.js "$@"; }
     gridmount add work "$URL" --at work --key-file key --via nfs
     gridmount mount work
     findmnt -n -o FSTYPE /mnt/ada/work
@@ -71,7 +73,7 @@ test("an ordinary user mounts and unmounts through sudo and the kernel's NFS cli
     ! grep /mnt/ada/work /proc/mounts`;
   const env = {
     PROJECT,
-    NODE: resolve(process.execPath, '../..'),
+    NODE: copyNode(scratch()),
     KEY: server.keyFile,
     URL: server.urlVia(server.port, HOST_ADDRESS),
   };
